@@ -1,0 +1,4 @@
+add_subdirectory(lib)
+add_subdirectory(cli/input)
+add_subdirectory(cli)
+add_subdirectory(examples)
