@@ -1,0 +1,39 @@
+/* Estimates as rows, in the columns that feed, history, smooth, forecast and watch share. */
+#ifndef KALMANCTL_ESTIMATE_ROWS_H
+#define KALMANCTL_ESTIMATE_ROWS_H
+
+#include "invocation.h"
+
+#include <kalmand/requests.h>
+
+/* --covariance, then --gain and --measured. */
+extern const struct option_spec estimate_rows_covariance_option[];
+extern const struct option_spec estimate_rows_sample_options[];
+
+/* What to ask the server for: means, deviations, diagnostics, and what those options add. */
+Kalmand__V1__Detail estimate_rows_detail(const struct invocation *call);
+
+struct estimate_layout {
+    enum format format;
+    const Kalmand__V1__ModelInfo *model; /* borrowed until the end */
+    Kalmand__V1__Detail detail;
+    bool dates;
+    const char *key_column; /* the name of a first column that tells sessions apart, or NULL */
+};
+
+struct estimate_rows;
+
+struct estimate_rows *estimate_rows_begin(const struct estimate_layout *layout);
+
+/* Also tells change alarms on standard error. `estimates` may be NULL, and so may `key` without a
+ * key column. False after reporting that the estimates do not fit the model. */
+bool estimate_rows_write(struct estimate_rows *rows, const Kalmand__V1__Estimates *estimates,
+                         const char *key);
+
+/* Shows the rows so far at once. */
+void estimate_rows_flush(struct estimate_rows *rows);
+
+/* Flushes and frees. Takes NULL too. */
+void estimate_rows_end(struct estimate_rows *rows);
+
+#endif

@@ -1,0 +1,15 @@
+/* Allocation for a short-lived program: running out ends it with a message. */
+#ifndef KALMANCTL_MEMORY_H
+#define KALMANCTL_MEMORY_H
+
+#include <stddef.h>
+
+/* Returns its argument, the result of some allocation, unless that is NULL. */
+void *memory_check(void *pointer) __attribute__((returns_nonnull));
+
+/* Zeroed. */
+void *memory_array(size_t count, size_t size) __attribute__((returns_nonnull));
+void *memory_resize(void *array, size_t count, size_t size) __attribute__((returns_nonnull));
+char *memory_printf(const char *format, ...) __attribute__((format(printf, 1, 2), returns_nonnull));
+
+#endif

@@ -1,0 +1,34 @@
+/* A stream of rows on standard output, as an aligned table, CSV or JSON Lines.
+ * Name the columns, then give the cells in order: a row ends with its last cell. */
+#ifndef KALMANCTL_ROWS_H
+#define KALMANCTL_ROWS_H
+
+#include "output.h"
+#include "terminal.h"
+
+#include <stdint.h>
+
+struct rows;
+
+struct rows *rows_begin(enum format format);
+void rows_column(struct rows *rows, const char *format, ...) __attribute__((format(printf, 2, 3)));
+
+/* The style is for a table on a terminal. */
+void rows_text(struct rows *rows, const char *text);
+void rows_styled_text(struct rows *rows, const char *text, enum style style);
+
+/* Exact in CSV and JSON. A table rounds, though never so far as to hide the deviation.
+ * NaN is an empty cell. JSON has null for that and for infinity. */
+void rows_number(struct rows *rows, double value);
+void rows_estimate(struct rows *rows, double value, double deviation);
+
+void rows_integer(struct rows *rows, int64_t value);
+void rows_time(struct rows *rows, int64_t time_ns, bool date);
+
+/* Shows the rows so far at once. A table otherwise holds some back to choose its widths. */
+void rows_flush(struct rows *rows);
+
+/* Flushes and frees. Takes NULL too. */
+void rows_end(struct rows *rows);
+
+#endif
