@@ -18,6 +18,7 @@ struct estimate_layout {
     const Kalmand__V1__ModelInfo *model; /* borrowed until the end */
     Kalmand__V1__Detail detail;
     bool dates;
+    bool endless;           /* a live stream: tell every alarm, not just the first few */
     const char *key_column; /* the name of a first column that tells sessions apart, or NULL */
 };
 

@@ -6,12 +6,15 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { NUMBER_TEXT_SIZE = 40 };
+enum { NUMBER_TEXT_SIZE = 40, NUMBER_ROUGH_DIGITS = 3 };
 
 /* The fewest digits that read back as exactly this value. */
 size_t number_exact(char *text, double value);
 
 size_t number_integer(char *text, int64_t value);
+
+/* Exactly `width` digits, with leading zeros and no terminator. Returns where they end. */
+char *number_digits(char *text, uint64_t value, size_t width);
 
 /* For a person: rounded to so many significant digits, without trailing zeros. */
 size_t number_rounded(char *text, double value, int digits);

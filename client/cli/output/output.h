@@ -3,6 +3,8 @@
 #ifndef KALMANCTL_OUTPUT_H
 #define KALMANCTL_OUTPUT_H
 
+#include "terminal.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 
@@ -21,6 +23,10 @@ void output_text(const char *text);
 void output_csv_text(const char *text);
 void output_json_text(const char *text);
 void output_xml_text(const char *text);
+
+/* Colour, where standard output shows it. The second goes back to plain afterwards. */
+void output_style(enum style style);
+void output_styled_text(const char *text, enum style style);
 
 /* Harmless text, broken at spaces to fit the terminal and ended by a newline. The cursor is at
  * column `indent`, where further lines start too. */

@@ -13,6 +13,9 @@ struct rows;
 struct rows *rows_begin(enum format format);
 void rows_column(struct rows *rows, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
+/* Adds several columns, whose names are separated by spaces. */
+void rows_columns(struct rows *rows, const char *names);
+
 /* The style is for a table on a terminal. */
 void rows_text(struct rows *rows, const char *text);
 void rows_styled_text(struct rows *rows, const char *text, enum style style);
@@ -21,6 +24,13 @@ void rows_styled_text(struct rows *rows, const char *text, enum style style);
  * NaN is an empty cell. JSON has null for that and for infinity. */
 void rows_number(struct rows *rows, double value);
 void rows_estimate(struct rows *rows, double value, double deviation);
+
+/* The same, but a table shows three digits of the first, and two decimals of the second. */
+void rows_rough(struct rows *rows, double value);
+void rows_score(struct rows *rows, double value);
+
+/* A number that is text already, written as it is. In a table a unit may follow it. */
+void rows_numeral(struct rows *rows, const char *text);
 
 void rows_integer(struct rows *rows, int64_t value);
 void rows_time(struct rows *rows, int64_t time_ns, bool date);

@@ -1,5 +1,5 @@
-/* Times and durations as text. Each function writes a string of under TIME_TEXT_SIZE bytes and
- * returns its length. */
+/* Times and durations as text. Those that write give a string of under TIME_TEXT_SIZE bytes and
+ * return its length. */
 #ifndef KALMANCTL_TIME_TEXT_H
 #define KALMANCTL_TIME_TEXT_H
 
@@ -19,5 +19,8 @@ size_t time_text_duration(char *text, int64_t duration_ns);
 
 /* Reads a positive number of seconds, or one with a unit: ns, us, ms, s, min, h or d. */
 bool time_text_parse_duration(int64_t *duration_ns, const char *text);
+
+/* Now, on a clock that never jumps. */
+int64_t time_steady_ns(void);
 
 #endif

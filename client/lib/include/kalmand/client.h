@@ -69,12 +69,15 @@ struct kalmand_options {
     const char *source;   /* who is sending, up to 64 bytes; random */
     int timeout_ms;       /* longest silence of a server that owes a reply; 30,000 */
     int retry_ms;         /* how long a call keeps reconnecting; 30,000 */
-    size_t backlog_bytes; /* most memory for samples that are not yet on disk; 32 MiB */
     bool early;           /* have pushes answered before their samples are on disk */
     bool dates;           /* sample times count from the Unix epoch */
+    size_t backlog_bytes; /* most memory for samples that are not yet on disk; 32 MiB */
 };
 
-#define KALMAND_OPTIONS(...) {.size = sizeof(struct kalmand_options), __VA_ARGS__}
+#define KALMAND_OPTIONS(...)                                                                       \
+    {                                                                                              \
+        .size = sizeof(struct kalmand_options), __VA_ARGS__                                        \
+    }
 
 struct kalmand_client;
 
@@ -153,15 +156,18 @@ const struct kalmand_estimate *kalmand_push(struct kalmand_session *session, int
 /* Start from KALMAND_BATCH. */
 struct kalmand_batch {
     size_t size;
+    bool jump;                /* the clock really jumped: take the first time as it is */
     size_t count;             /* of samples */
     const int64_t *times_ns;  /* one for each sample, or NULL to stamp them on arrival */
     const uint32_t *channels; /* one for each sample, or NULL for a model of one channel */
     const double *values;     /* sample by sample */
     size_t value_count;
-    bool jump; /* the clock really jumped: take the first time whatever the model's limits say */
 };
 
-#define KALMAND_BATCH(...) {.size = sizeof(struct kalmand_batch), __VA_ARGS__}
+#define KALMAND_BATCH(...)                                                                         \
+    {                                                                                              \
+        .size = sizeof(struct kalmand_batch), __VA_ARGS__                                          \
+    }
 
 /* Pushes up to 4 MiB of samples in one request. */
 enum kalmand_code kalmand_push_batch(struct kalmand_session *session,

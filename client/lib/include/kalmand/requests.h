@@ -16,6 +16,13 @@
 extern "C" {
 #endif
 
+/* Initializes a request around its body, as in KALMAND_REQUEST(SHOW, show, &show). */
+#define KALMAND_REQUEST(KIND, member, body)                                                        \
+    {                                                                                              \
+        .base = PROTOBUF_C_MESSAGE_INIT(&kalmand__v1__request__descriptor),                        \
+        .body_case = KALMAND__V1__REQUEST__BODY_##KIND, .member = (body),                          \
+    }
+
 /* As a request id: whichever response is next. */
 #define KALMAND_ANY 0
 

@@ -1,0 +1,302 @@
+#include "estimate_rows.h"
+
+#include "memory.h"
+#include "output/report.h"
+#include "output/rows.h"
+#include "output/time_text.h"
+#include "server.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+
+enum { MAX_TOLD_ALARMS = 10 };
+
+const struct option_spec estimate_rows_covariance_option[] = {
+    {.name = "covariance", .help = "add a column cov_A_B for each pair of states"},
+    {0},
+};
+
+const struct option_spec estimate_rows_sample_options[] = {
+    {.name = "gain", .help = "add a column gain_STATE_FIELD for each entry of the gain"},
+    {.name = "measured", .help = "add the samples: FIELD_measured and NAME_given"},
+    {0},
+};
+
+struct estimate_rows {
+    struct estimate_layout layout;
+    struct rows *rows;
+    uint64_t alarms;
+};
+
+/* One row of the server's columns. */
+struct row {
+    const Kalmand__V1__Estimates *estimates;
+    size_t index;
+};
+
+/* A column that the server left empty reads as NaN. */
+#define ENTRY(row, column, width, offset)                                                          \
+    ((row).estimates->n_##column > 0 ? (row).estimates->column[(row).index * (width) + (offset)]   \
+                                     : NAN)
+
+Kalmand__V1__Detail estimate_rows_detail(const struct invocation *call)
+{
+    Kalmand__V1__Detail detail = KALMAND__V1__DETAIL__INIT;
+    detail.means = true;
+    detail.deviations = true;
+    detail.diagnostics = true;
+    detail.covariances = option_given(call, "covariance");
+    detail.gains = option_given(call, "gain");
+    detail.samples = option_given(call, "measured");
+    return detail;
+}
+
+/* Each group of columns has a function that names them and one that fills them. */
+
+static void name_origin(struct rows *rows, const Kalmand__V1__ModelInfo *model)
+{
+    (void)model;
+    rows_column(rows, "channel");
+    rows_column(rows, "status");
+}
+
+static void fill_origin(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
+{
+    enum kalmand_status status = (enum kalmand_status)row.estimates->statuses[row.index];
+    bool refused = status >= KALMAND_STATUS_LATE && status <= KALMAND_STATUS_FAILED;
+    enum style style = refused                            ? STYLE_RED
+                       : status == KALMAND_STATUS_OUTLIER ? STYLE_YELLOW
+                                                          : STYLE_PLAIN;
+
+    rows_text(rows, model->channels[row.estimates->channels[row.index]]->name);
+    rows_styled_text(rows, kalmand_status_name(status), style);
+}
+
+static void name_quantities(struct rows *rows, const Kalmand__V1__ModelInfo *model)
+{
+    for (size_t i = 0; i < model->n_quantities; i++) {
+        rows_column(rows, "%s", model->quantities[i]->name);
+        rows_column(rows, "%s_sd", model->quantities[i]->name);
+    }
+}
+
+static void fill_quantities(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
+{
+    for (size_t i = 0; i < model->n_quantities; i++) {
+        double deviation = ENTRY(row, deviations, model->n_quantities, i);
+        rows_estimate(rows, ENTRY(row, means, model->n_quantities, i), deviation);
+        rows_rough(rows, deviation);
+    }
+}
+
+static void name_diagnostics(struct rows *rows, const Kalmand__V1__ModelInfo *model)
+{
+    for (size_t i = 0; i < model->n_fields; i++) {
+        rows_column(rows, "%s_innov", model->fields[i]);
+        rows_column(rows, "%s_z", model->fields[i]);
+    }
+    rows_column(rows, "nis");
+    rows_column(rows, "loglik");
+    if (model->signal_field[0] != '\0') {
+        rows_column(rows, "signal");
+    }
+    for (size_t i = 0; i < model->n_extras; i++) {
+        rows_column(rows, "%s", model->extras[i]);
+    }
+}
+
+static void fill_diagnostics(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
+{
+    for (size_t i = 0; i < model->n_fields; i++) {
+        rows_rough(rows, ENTRY(row, innovations, model->n_fields, i));
+        rows_score(rows, ENTRY(row, z_scores, model->n_fields, i));
+    }
+    rows_score(rows, ENTRY(row, nis, 1, 0));
+    rows_score(rows, ENTRY(row, loglik, 1, 0));
+    if (model->signal_field[0] != '\0') {
+        rows_number(rows, ENTRY(row, signals, 1, 0));
+    }
+    for (size_t i = 0; i < model->n_extras; i++) {
+        rows_number(rows, ENTRY(row, extras, model->n_extras, i));
+    }
+}
+
+static void name_predictions(struct rows *rows, const Kalmand__V1__ModelInfo *model)
+{
+    for (size_t i = 0; i < model->n_fields; i++) {
+        rows_column(rows, "%s_pred", model->fields[i]);
+        rows_column(rows, "%s_pred_sd", model->fields[i]);
+    }
+}
+
+static void fill_predictions(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
+{
+    for (size_t i = 0; i < model->n_fields; i++) {
+        double deviation = ENTRY(row, field_deviations, model->n_fields, i);
+        rows_estimate(rows, ENTRY(row, field_means, model->n_fields, i), deviation);
+        rows_rough(rows, deviation);
+    }
+}
+
+static void name_samples(struct rows *rows, const Kalmand__V1__ModelInfo *model)
+{
+    for (size_t i = 0; i < model->n_fields; i++) {
+        rows_column(rows, "%s_measured", model->fields[i]);
+    }
+    for (size_t i = 0; i < model->n_givens; i++) {
+        rows_column(rows, "%s_given", model->givens[i]);
+    }
+}
+
+static void fill_samples(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
+{
+    for (size_t i = 0; i < model->n_fields; i++) {
+        rows_number(rows, ENTRY(row, measurements, model->n_fields, i));
+    }
+    for (size_t i = 0; i < model->n_givens; i++) {
+        rows_number(rows, ENTRY(row, givens, model->n_givens, i));
+    }
+}
+
+static void name_covariance(struct rows *rows, const Kalmand__V1__ModelInfo *model)
+{
+    for (size_t i = 0; i < model->n_axes; i++) {
+        for (size_t j = i; j < model->n_axes; j++) {
+            rows_column(rows, "cov_%s_%s", model->axes[i], model->axes[j]);
+        }
+    }
+}
+
+static void fill_covariance(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
+{
+    size_t n = model->n_axes;
+
+    for (size_t i = 0; i < n; i++) {
+        for (size_t j = i; j < n; j++) {
+            rows_number(rows, ENTRY(row, covariances, n * n, i * n + j));
+        }
+    }
+}
+
+static void name_gain(struct rows *rows, const Kalmand__V1__ModelInfo *model)
+{
+    for (size_t i = 0; i < model->n_axes; i++) {
+        for (size_t j = 0; j < model->n_fields; j++) {
+            rows_column(rows, "gain_%s_%s", model->axes[i], model->fields[j]);
+        }
+    }
+}
+
+static void fill_gain(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
+{
+    size_t width = model->n_axes * model->n_fields;
+
+    for (size_t i = 0; i < width; i++) {
+        rows_number(rows, ENTRY(row, gains, width, i));
+    }
+}
+
+/* In the order of the columns, each with the flag of Detail that turns it on. */
+static const struct group {
+    size_t flag_offset;
+    void (*name)(struct rows *rows, const Kalmand__V1__ModelInfo *model);
+    void (*fill)(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row);
+} groups[] = {
+    {offsetof(Kalmand__V1__Detail, diagnostics), name_origin, fill_origin},
+    {offsetof(Kalmand__V1__Detail, means), name_quantities, fill_quantities},
+    {offsetof(Kalmand__V1__Detail, diagnostics), name_diagnostics, fill_diagnostics},
+    {offsetof(Kalmand__V1__Detail, fields), name_predictions, fill_predictions},
+    {offsetof(Kalmand__V1__Detail, samples), name_samples, fill_samples},
+    {offsetof(Kalmand__V1__Detail, covariances), name_covariance, fill_covariance},
+    {offsetof(Kalmand__V1__Detail, gains), name_gain, fill_gain},
+};
+
+enum { GROUP_COUNT = sizeof groups / sizeof groups[0] };
+
+static bool is_shown(const struct group *group, const Kalmand__V1__Detail *detail)
+{
+    return *(const protobuf_c_boolean *)((const char *)detail + group->flag_offset);
+}
+
+struct estimate_rows *estimate_rows_begin(const struct estimate_layout *layout)
+{
+    struct estimate_rows *rows = memory_array(1, sizeof *rows);
+    rows->layout = *layout;
+    rows->rows = rows_begin(layout->format);
+
+    if (layout->key_column != NULL) {
+        rows_column(rows->rows, "%s", layout->key_column);
+    }
+    rows_column(rows->rows, "time");
+    for (size_t i = 0; i < GROUP_COUNT; i++) {
+        if (is_shown(&groups[i], &layout->detail)) {
+            groups[i].name(rows->rows, layout->model);
+        }
+    }
+    return rows;
+}
+
+static void write_row(struct estimate_rows *rows, struct row row, const char *key)
+{
+    const struct estimate_layout *layout = &rows->layout;
+
+    if (layout->key_column != NULL) {
+        rows_text(rows->rows, key);
+    }
+    rows_time(rows->rows, row.estimates->times_ns[row.index], layout->dates);
+    for (size_t i = 0; i < GROUP_COUNT; i++) {
+        if (is_shown(&groups[i], &layout->detail)) {
+            groups[i].fill(rows->rows, layout->model, row);
+        }
+    }
+}
+
+static void tell_alarm(struct estimate_rows *rows, struct row row, const char *key)
+{
+    if (++rows->alarms > MAX_TOLD_ALARMS && !rows->layout.endless) {
+        return;
+    }
+    char time[TIME_TEXT_SIZE];
+    time_text(time, row.estimates->times_ns[row.index], rows->layout.dates);
+    report_warning("%s%schange alarm at %s: channel '%s' stopped following the model",
+                   key != NULL ? key : "", key != NULL ? ": " : "", time,
+                   rows->layout.model->channels[row.estimates->channels[row.index]]->name);
+}
+
+bool estimate_rows_write(struct estimate_rows *rows, const Kalmand__V1__Estimates *estimates,
+                         const char *key)
+{
+    if (estimates == NULL) {
+        return true;
+    }
+    if (!kalmand_estimates_fit(estimates, rows->layout.model)) {
+        server_report_malformed();
+        return false;
+    }
+
+    for (size_t i = 0; i < estimates->n_times_ns; i++) {
+        write_row(rows, (struct row){estimates, i}, key);
+    }
+    for (size_t i = 0; i < estimates->n_alarms; i++) {
+        tell_alarm(rows, (struct row){estimates, estimates->alarms[i]}, key);
+    }
+    return true;
+}
+
+void estimate_rows_flush(struct estimate_rows *rows)
+{
+    rows_flush(rows->rows);
+}
+
+void estimate_rows_end(struct estimate_rows *rows)
+{
+    if (rows == NULL) {
+        return;
+    }
+    rows_end(rows->rows);
+    if (rows->alarms > MAX_TOLD_ALARMS && !rows->layout.endless) {
+        report_warning("%" PRIu64 " change alarms in all", rows->alarms);
+    }
+    free(rows);
+}

@@ -1,0 +1,152 @@
+#include "output.h"
+
+#include "memory.h"
+#include "progress.h"
+#include "report.h"
+#include "text.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { BUFFER_BYTES = 64 << 10, MAX_PARAGRAPH_COLUMNS = 100 };
+
+static struct {
+    char bytes[BUFFER_BYTES];
+    size_t size;
+    const char *name;
+} buffer = {.name = "standard output"};
+
+static void fail(void)
+{
+    if (errno == EPIPE) {
+        /* End as any program in a pipeline does, even if our parent ignored the signal. */
+        signal(SIGPIPE, SIG_DFL);
+        raise(SIGPIPE);
+        exit(EXIT_FAILURE);
+    }
+    exit(report_error("cannot write to %s: %s", buffer.name, strerror(errno)));
+}
+
+void output_flush(void)
+{
+    if (buffer.size > 0 && isatty(STDOUT_FILENO)) {
+        progress_clear();
+    }
+    for (size_t done = 0; done < buffer.size;) {
+        ssize_t written = write(STDOUT_FILENO, buffer.bytes + done, buffer.size - done);
+        if (written >= 0) {
+            done += (size_t)written;
+        } else if (errno == EAGAIN) {
+            poll(&(struct pollfd){.fd = STDOUT_FILENO, .events = POLLOUT}, 1, -1);
+        } else if (errno != EINTR) {
+            fail();
+        }
+    }
+    buffer.size = 0;
+}
+
+bool output_redirect(const char *path)
+{
+    output_flush();
+    int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+    bool redirected = fd >= 0 && dup2(fd, STDOUT_FILENO) >= 0;
+    if (!redirected) {
+        report_error("cannot write to %s: %s", path, strerror(errno));
+    }
+    if (fd >= 0) {
+        close(fd);
+    }
+    buffer.name = path;
+    return redirected;
+}
+
+char *output_reserve(size_t size)
+{
+    assert(size <= OUTPUT_MAX_RESERVE);
+    if (size > BUFFER_BYTES - buffer.size) {
+        output_flush();
+    }
+    return buffer.bytes + buffer.size;
+}
+
+void output_commit(size_t size)
+{
+    buffer.size += size;
+}
+
+void output_bytes(const char *bytes, size_t size)
+{
+    while (size > 0) {
+        size_t part = size < OUTPUT_MAX_RESERVE ? size : OUTPUT_MAX_RESERVE;
+        memcpy(output_reserve(part), bytes, part);
+        output_commit(part);
+        bytes += part;
+        size -= part;
+    }
+}
+
+void output_string(const char *string)
+{
+    output_bytes(string, strlen(string));
+}
+
+void output_repeat(const char *string, size_t times)
+{
+    for (size_t i = 0; i < times; i++) {
+        output_string(string);
+    }
+}
+
+void output_printf(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *text = memory_vprintf(format, arguments);
+    va_end(arguments);
+    output_string(text);
+    free(text);
+}
+
+void output_style(enum style style)
+{
+    output_string(terminal_style(STDOUT_FILENO, style));
+}
+
+void output_styled_text(const char *text, enum style style)
+{
+    output_style(style);
+    output_text(text);
+    output_style(STYLE_PLAIN);
+}
+
+void output_paragraph(const char *text, size_t indent)
+{
+    size_t limit = terminal_columns(STDOUT_FILENO);
+    limit = limit < MAX_PARAGRAPH_COLUMNS ? limit : MAX_PARAGRAPH_COLUMNS;
+    char *printable = text_printable(text);
+    size_t column = indent;
+
+    for (const char *word = printable; *word != '\0'; word += strspn(word, " ")) {
+        size_t size = strcspn(word, " ");
+        size_t width = text_width(word, size);
+        if (column > indent && column + 1 + width > limit) {
+            output_string("\n");
+            output_repeat(" ", indent);
+            column = indent;
+        } else if (column > indent) {
+            output_string(" ");
+            column++;
+        }
+        output_bytes(word, size);
+        column += width;
+        word += size;
+    }
+    output_string("\n");
+    free(printable);
+}

@@ -1,0 +1,130 @@
+#include "table.h"
+
+#include "memory.h"
+#include "output.h"
+#include "text.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { GAP = 2, MAX_HELD_ROWS = 500 };
+
+/* Widths are split where a number's point is, or would be. Text is all head. */
+struct cell {
+    char *text;
+    size_t head, tail;
+    enum style style;
+};
+
+struct column {
+    struct cell name;
+    size_t head, tail;
+    bool has_text;
+};
+
+struct table {
+    struct column *columns;
+    size_t column_count;
+    struct cell *cells;
+    size_t cell_count;
+    bool heading_due;
+    size_t owed_spaces; /* written only if something follows them on the line */
+};
+
+static struct cell make_cell(const char *text, bool is_number, enum style style)
+{
+    char *printable = text_printable(text);
+    size_t width = text_width(printable, strlen(printable));
+    size_t head = is_number ? strcspn(printable, ".e ") : width;
+    return (struct cell){.text = printable, .head = head, .tail = width - head, .style = style};
+}
+
+struct table *table_create(char *const *names, size_t column_count)
+{
+    struct table *table = memory_array(1, sizeof *table);
+    table->columns = memory_array(column_count, sizeof *table->columns);
+    table->cells = memory_array(column_count * MAX_HELD_ROWS, sizeof *table->cells);
+    table->column_count = column_count;
+
+    for (size_t i = 0; i < column_count; i++) {
+        table->columns[i].name = make_cell(names[i], false, STYLE_BOLD);
+        table->heading_due |= names[i][0] != '\0';
+    }
+    return table;
+}
+
+static void drop_cells(struct table *table)
+{
+    for (size_t i = 0; i < table->cell_count; i++) {
+        free(table->cells[i].text);
+    }
+    table->cell_count = 0;
+}
+
+void table_destroy(struct table *table)
+{
+    drop_cells(table);
+    for (size_t i = 0; i < table->column_count; i++) {
+        free(table->columns[i].name.text);
+    }
+    free(table->cells);
+    free(table->columns);
+    free(table);
+}
+
+static size_t larger(size_t a, size_t b)
+{
+    return a > b ? a : b;
+}
+
+void table_add(struct table *table, const char *text, bool is_number, enum style style)
+{
+    struct column *column = &table->columns[table->cell_count % table->column_count];
+    struct cell cell = make_cell(text, is_number, style);
+
+    column->head = larger(column->head, cell.head);
+    column->tail = larger(column->tail, cell.tail);
+    column->has_text |= !is_number;
+    table->cells[table->cell_count++] = cell;
+
+    if (table->cell_count == table->column_count * MAX_HELD_ROWS) {
+        table_print(table);
+    }
+}
+
+static void print_cell(struct table *table, const struct column *column, const struct cell *cell)
+{
+    size_t width = larger(column->name.head, column->head + column->tail);
+    size_t tail = cell == &column->name ? 0 : column->tail;
+    size_t before = column->has_text ? 0 : width - tail - cell->head;
+
+    table->owed_spaces += before;
+    if (cell->text[0] != '\0') {
+        output_repeat(" ", table->owed_spaces);
+        table->owed_spaces = 0;
+        if (cell->style == STYLE_PLAIN) {
+            output_string(cell->text);
+        } else {
+            output_styled_text(cell->text, cell->style);
+        }
+    }
+
+    table->owed_spaces += width - before - cell->head - cell->tail + GAP;
+    if (column == &table->columns[table->column_count - 1]) {
+        output_string("\n");
+        table->owed_spaces = 0;
+    }
+}
+
+void table_print(struct table *table)
+{
+    for (size_t i = 0; table->heading_due && i < table->column_count; i++) {
+        print_cell(table, &table->columns[i], &table->columns[i].name);
+    }
+    table->heading_due = false;
+
+    for (size_t i = 0; i < table->cell_count; i++) {
+        print_cell(table, &table->columns[i % table->column_count], &table->cells[i]);
+    }
+    drop_cells(table);
+}

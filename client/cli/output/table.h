@@ -1,0 +1,20 @@
+/* Aligned columns for a person. Text lines up on the left and numbers on their decimal point.
+ * Rows are held back and printed in groups, and a column only ever grows wider. */
+#ifndef KALMANCTL_TABLE_H
+#define KALMANCTL_TABLE_H
+
+#include "terminal.h"
+
+struct table;
+
+/* If all names are empty there is no heading. */
+struct table *table_create(char *const *names, size_t column_count);
+void table_destroy(struct table *table);
+
+/* Adds the next cell, row by row. */
+void table_add(struct table *table, const char *text, bool is_number, enum style style);
+
+/* Prints the held rows, after the heading if that is still due. Call it between rows. */
+void table_print(struct table *table);
+
+#endif

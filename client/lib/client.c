@@ -1,0 +1,124 @@
+/* Making and freeing clients. */
+#include "error.h"
+#include "pending.h"
+#include "session.h"
+#include "sized.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/random.h>
+
+enum {
+    DEFAULT_TIMEOUT_MS = 30000,
+    DEFAULT_RETRY_MS = 30000,
+    DEFAULT_BACKLOG_BYTES = 32 << 20,
+};
+
+static enum kalmand_code choose_source(char source[KC_MAX_SOURCE_BYTES + 1], const char *given,
+                                       struct kalmand_error *err)
+{
+    if (given != NULL) {
+        if (given[0] == '\0' || strlen(given) > KC_MAX_SOURCE_BYTES) {
+            return kc_fail(err, KALMAND_BAD_ARGUMENT, "a source has 1 to %d bytes, not %zu",
+                           KC_MAX_SOURCE_BYTES, strlen(given));
+        }
+        snprintf(source, KC_MAX_SOURCE_BYTES + 1, "%s", given);
+        return KALMAND_OK;
+    }
+
+    uint64_t random[2];
+    if (getentropy(random, sizeof random) != 0) {
+        return kc_fail(err, KALMAND_BAD_ARGUMENT, "name a source, since none can be drawn: %s",
+                       strerror(errno));
+    }
+    snprintf(source, KC_MAX_SOURCE_BYTES + 1, "%016" PRIx64 "%016" PRIx64, random[0], random[1]);
+    return KALMAND_OK;
+}
+
+static void fill_defaults(struct kalmand_options *options)
+{
+    if (options->address == NULL) {
+        options->address = KALMAND_DEFAULT_ADDRESS;
+    }
+    if (options->timeout_ms == 0) {
+        options->timeout_ms = DEFAULT_TIMEOUT_MS;
+    }
+    if (options->retry_ms == 0) {
+        options->retry_ms = DEFAULT_RETRY_MS;
+    }
+    if (options->backlog_bytes == 0) {
+        options->backlog_bytes = DEFAULT_BACKLOG_BYTES;
+    }
+}
+
+static struct kalmand_client *create_client(const struct kalmand_options *options,
+                                            const char *source)
+{
+    struct kalmand_client *client = calloc(1, sizeof *client);
+    if (client == NULL) {
+        return NULL;
+    }
+    STAILQ_INIT(&client->pending);
+    STAILQ_INIT(&client->answers);
+    client->options = *options;
+    client->options.address = strdup(options->address);
+    client->options.source = strdup(source);
+    client->connection.address = client->options.address;
+    client->connection.timeout_ms = options->timeout_ms;
+
+    if (client->options.address == NULL || client->options.source == NULL) {
+        kalmand_close(client);
+        return NULL;
+    }
+    return client;
+}
+
+struct kalmand_client *kalmand_connect(const struct kalmand_options *options,
+                                       struct kalmand_error *err)
+{
+    struct kalmand_options ours = {0};
+    if (options != NULL &&
+        kc_sized_copy(&ours, sizeof ours, options, "KALMAND_OPTIONS", err) != KALMAND_OK) {
+        return NULL;
+    }
+    fill_defaults(&ours);
+
+    char source[KC_MAX_SOURCE_BYTES + 1];
+    if (choose_source(source, ours.source, err) != KALMAND_OK) {
+        return NULL;
+    }
+    struct kalmand_client *client = create_client(&ours, source);
+    if (client == NULL) {
+        kc_fail_memory(err);
+        return NULL;
+    }
+    if (kc_connection_open(&client->connection, err) != KALMAND_OK) {
+        kalmand_close(client);
+        return NULL;
+    }
+    return client;
+}
+
+void kalmand_close(struct kalmand_client *client)
+{
+    if (client == NULL) {
+        return;
+    }
+    for (struct kc_pending *pending; (pending = kc_pending_take(&client->pending)) != NULL;) {
+        kc_pending_free(pending);
+    }
+    for (struct kc_answer *answer = STAILQ_FIRST(&client->answers); answer != NULL;) {
+        struct kc_answer *next = STAILQ_NEXT(answer, link);
+        kalmand_response_free(answer->response);
+        free(answer);
+        answer = next;
+    }
+    kc_sessions_free(client);
+    kc_connection_close(&client->connection);
+    free((char *)client->options.address);
+    free((char *)client->options.source);
+    free(client);
+}

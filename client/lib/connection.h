@@ -1,0 +1,33 @@
+/* Frames over a transport. A failure stays until the connection is opened again, and is reported
+ * by the first read after the responses that arrived before it. */
+#ifndef KC_CONNECTION_H
+#define KC_CONNECTION_H
+
+#include "transport.h"
+
+#include <kalmand/requests.h>
+
+/* Zero it and set the first two fields. */
+struct kc_connection {
+    const char *address;
+    int timeout_ms;
+
+    struct kc_transport *transport; /* NULL while closed */
+    struct kalmand_error failure;
+    struct kc_span input;
+    size_t parsed_bytes;
+};
+
+enum kalmand_code kc_connection_open(struct kc_connection *connection, struct kalmand_error *err);
+
+/* Drops unread input and frees everything. The connection may be opened again. */
+void kc_connection_close(struct kc_connection *connection);
+
+/* Returns false if it did not even try, because the connection had failed before. */
+bool kc_connection_write(struct kc_connection *connection, uint8_t *frame, size_t size);
+
+/* The next response, for the caller to free; NULL on failure. */
+Kalmand__V1__Response *kc_connection_read(struct kc_connection *connection, bool endless_wait,
+                                          struct kalmand_error *err);
+
+#endif

@@ -1,0 +1,14 @@
+/* Filling in errors. Names that the library's files share but users do not start with kc_. */
+#ifndef KC_ERROR_H
+#define KC_ERROR_H
+
+#include <kalmand/requests.h>
+
+/* Each fills `err` unless it is NULL, and returns the code. */
+enum kalmand_code kc_fail(struct kalmand_error *err, enum kalmand_code code, const char *format,
+                          ...) __attribute__((format(printf, 3, 4)));
+enum kalmand_code kc_fail_memory(struct kalmand_error *err);
+enum kalmand_code kc_fail_from_wire(struct kalmand_error *err, const Kalmand__V1__Error *wire);
+enum kalmand_code kc_fail_as(struct kalmand_error *err, const struct kalmand_error *cause);
+
+#endif

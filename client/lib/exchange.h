@@ -1,0 +1,12 @@
+/* Matches responses to requests. This module also implements sending and receiving. */
+#ifndef KC_EXCHANGE_H
+#define KC_EXCHANGE_H
+
+#include "recovery.h"
+
+/* Waits for one response and files it, or recovers from a failure. Some request must be pending.
+ * Fails only when it gives up on the server. */
+enum kalmand_code kc_exchange_step(struct kalmand_client *client, struct kc_outage *outage,
+                                   struct kalmand_error *err);
+
+#endif

@@ -1,0 +1,152 @@
+#include "recovery.h"
+
+#include "error.h"
+#include "ledger.h"
+#include "pending.h"
+
+#include <poll.h>
+#include <sys/random.h>
+
+enum { FIRST_PAUSE_MS = 10, MAX_DOUBLINGS = 7 };
+
+/* Fails the requests that may not be sent again, or, when giving up, all of them. A numbered push
+ * stays in the queue regardless. */
+static void fail_requests(struct kalmand_client *client, const struct kalmand_error *cause,
+                          bool giving_up)
+{
+    struct kalmand_error deferred;
+    kc_fail(&deferred, KALMAND_DEFERRED, "%s", cause->message);
+
+    struct kc_pendings old = STAILQ_HEAD_INITIALIZER(old);
+    STAILQ_CONCAT(&old, &client->pending);
+
+    for (struct kc_pending *pending; (pending = kc_pending_take(&old)) != NULL;) {
+        bool abandoned = pending->session == NULL && pending->sample_count > 0;
+        bool hopeless = giving_up || abandoned || (pending->written && !pending->repeatable);
+        if (hopeless) {
+            kc_pending_fail(client, pending, pending->session != NULL ? &deferred : cause);
+        }
+        if (hopeless && pending->session == NULL) {
+            kc_pending_free(pending);
+        } else {
+            STAILQ_INSERT_TAIL(&client->pending, pending, link);
+        }
+    }
+}
+
+/* No pause at first, then doubling to about a second. False once the time is up. */
+static bool pause_before_attempt(struct kc_outage *outage, int retry_ms)
+{
+    int attempt = outage->attempts++;
+    if (attempt == 0) {
+        outage->start_ms = kc_now_ms();
+        return true;
+    }
+
+    /* Chance keeps the clients of a restarted server from all returning at once. */
+    uint8_t chance = 0;
+    if (getrandom(&chance, sizeof chance, GRND_NONBLOCK) < 0) {
+        chance = 0;
+    }
+    int64_t pause_ms = (int64_t)FIRST_PAUSE_MS
+                       << (attempt < MAX_DOUBLINGS ? attempt : MAX_DOUBLINGS);
+    pause_ms -= pause_ms / 2 * chance / UINT8_MAX;
+
+    int64_t left_ms = retry_ms < 0 ? pause_ms : outage->start_ms + retry_ms - kc_now_ms();
+    if (left_ms <= 0) {
+        return false;
+    }
+    poll(NULL, 0, (int)(pause_ms < left_ms ? pause_ms : left_ms));
+    return true;
+}
+
+/* Asks how far the session got. Should it be gone, the resent pushes will say so themselves. */
+static enum kalmand_code reopen(struct kalmand_session *session, struct kalmand_error *err)
+{
+    struct kalmand_client *client = session->client;
+    Kalmand__V1__OpenRequest open = KALMAND__V1__OPEN_REQUEST__INIT;
+    open.session = session->name;
+    open.source = (char *)client->options.source;
+
+    Kalmand__V1__Request request = KALMAND_REQUEST(OPEN, open, &open);
+    struct kc_pending *pending = kc_pending_create(client, &request, false, err);
+    if (pending == NULL) {
+        return err->code;
+    }
+    kc_connection_write(&client->connection, pending->frame, pending->frame_bytes);
+    kc_pending_free(pending);
+
+    Kalmand__V1__Response *response = kc_connection_read(&client->connection, false, err);
+    if (response == NULL) {
+        return err->code;
+    }
+
+    enum kalmand_code code = KALMAND_OK;
+    if (response->body_case == KALMAND__V1__RESPONSE__BODY_OPEN) {
+        kc_ledger_confirm(session, response->open->sequence);
+    } else if (response->body_case == KALMAND__V1__RESPONSE__BODY_ERROR &&
+               (response->error->retryable || response->id == 0)) {
+        code = kc_fail_from_wire(err, response->error);
+    }
+    kalmand_response_free(response);
+    return code;
+}
+
+/* What a session keeps is older than what it has pending, so it goes first. */
+static void resend(struct kalmand_client *client)
+{
+    struct kc_pendings all = STAILQ_HEAD_INITIALIZER(all);
+    struct kalmand_session *session = NULL;
+    SLIST_FOREACH(session, &client->sessions, link)
+    {
+        STAILQ_CONCAT(&all, &session->kept);
+    }
+    STAILQ_CONCAT(&all, &client->pending);
+    STAILQ_CONCAT(&client->pending, &all);
+
+    struct kc_pending *pending = NULL;
+    STAILQ_FOREACH(pending, &client->pending, link)
+    {
+        if (kc_connection_write(&client->connection, pending->frame, pending->frame_bytes)) {
+            pending->written = true;
+        }
+    }
+}
+
+static enum kalmand_code reconnect(struct kalmand_client *client, struct kalmand_error *err)
+{
+    if (kc_connection_open(&client->connection, err) != KALMAND_OK) {
+        return err->code;
+    }
+
+    struct kalmand_session *session = NULL;
+    SLIST_FOREACH(session, &client->sessions, link)
+    {
+        if (session->unsaved_pushes > 0 && reopen(session, err) != KALMAND_OK) {
+            return err->code;
+        }
+    }
+    resend(client);
+    return KALMAND_OK;
+}
+
+enum kalmand_code kc_recover(struct kalmand_client *client, struct kc_outage *outage,
+                             struct kalmand_error *cause)
+{
+    kc_connection_close(&client->connection);
+    fail_requests(client, cause, false);
+    if (STAILQ_EMPTY(&client->pending)) {
+        return KALMAND_OK; /* the next request reconnects */
+    }
+
+    /* After a time-out the caller has waited as long as it wants to. */
+    while (cause->retryable && cause->code != KALMAND_TIMEOUT &&
+           pause_before_attempt(outage, client->options.retry_ms)) {
+        if (reconnect(client, cause) == KALMAND_OK) {
+            return KALMAND_OK;
+        }
+        kc_connection_close(&client->connection);
+    }
+    fail_requests(client, cause, true);
+    return cause->code;
+}

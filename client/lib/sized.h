@@ -1,0 +1,14 @@
+/* Public structs that begin with their own size, so that they can grow between versions.
+ * Add fields at the end only, and leave no padding there. */
+#ifndef KC_SIZED_H
+#define KC_SIZED_H
+
+#include <kalmand/client.h>
+
+/* Copies the caller's struct into ours. Fields that the caller is too old to know become zero.
+ * Fields that we are too old to know must be zero, since ignoring one could be unsafe.
+ * `initializer` names the macro that would have set the size. */
+enum kalmand_code kc_sized_copy(void *ours, size_t our_size, const void *theirs,
+                                const char *initializer, struct kalmand_error *err);
+
+#endif

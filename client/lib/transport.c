@@ -1,0 +1,219 @@
+#include "transport.h"
+
+#include "address.h"
+#include "error.h"
+
+#include <errno.h>
+#include <netdb.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <time.h>
+#include <unistd.h>
+
+/* A server that vanishes while we wait without a time-out is noticed within a minute. */
+enum { KEEPALIVE_IDLE_S = 30, KEEPALIVE_INTERVAL_S = 10, KEEPALIVE_PROBES = 3 };
+
+struct kc_transport {
+    int fd;
+    const char *address; /* borrowed, for messages */
+};
+
+int64_t kc_now_ms(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
+/* Returns 0 once the socket is ready, or else an errno value. Signals do not cut the wait short. */
+static int await(int fd, short events, int timeout_ms)
+{
+    int64_t deadline_ms = kc_now_ms() + timeout_ms;
+
+    for (int left_ms = timeout_ms;;) {
+        struct pollfd watch = {.fd = fd, .events = events};
+        int ready = poll(&watch, 1, left_ms);
+        if (ready >= 0) {
+            return ready > 0 ? 0 : ETIMEDOUT;
+        }
+        if (errno != EINTR) {
+            return errno;
+        }
+        if (timeout_ms >= 0) {
+            int64_t now_ms = kc_now_ms();
+            left_ms = now_ms < deadline_ms ? (int)(deadline_ms - now_ms) : 0;
+        }
+    }
+}
+
+static void set_option(int fd, int level, int name, int value)
+{
+    /* These only tune the connection, which works without them. */
+    (void)setsockopt(fd, level, name, &value, sizeof value);
+}
+
+/* While nothing listens on a local port, the kernel may pick that very port for our end. */
+static bool is_connected_to_itself(int fd)
+{
+    struct sockaddr_storage near = {0};
+    struct sockaddr_storage far = {0};
+    socklen_t near_size = sizeof near;
+    socklen_t far_size = sizeof far;
+
+    return getsockname(fd, (struct sockaddr *)&near, &near_size) == 0 &&
+           getpeername(fd, (struct sockaddr *)&far, &far_size) == 0 &&
+           memcmp(&near, &far, near_size) == 0;
+}
+
+/* Returns 0 or an errno value. */
+static int establish(int fd, const struct addrinfo *target, int timeout_ms)
+{
+    if (connect(fd, target->ai_addr, target->ai_addrlen) != 0 && errno != EINPROGRESS) {
+        return errno;
+    }
+    int failure = await(fd, POLLOUT, timeout_ms);
+    socklen_t size = sizeof failure;
+    if (failure == 0 && getsockopt(fd, SOL_SOCKET, SO_ERROR, &failure, &size) != 0) {
+        return errno;
+    }
+    return failure == 0 && is_connected_to_itself(fd) ? ECONNREFUSED : failure;
+}
+
+/* Returns a socket, or -1 with the most telling errno value in `failure`. */
+static int connect_to_any(int *failure, const struct addrinfo *targets, int timeout_ms)
+{
+    *failure = 0;
+    for (const struct addrinfo *target = targets; target != NULL; target = target->ai_next) {
+        int fd = socket(target->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+        int result = fd < 0 ? errno : establish(fd, target, timeout_ms);
+        if (result == 0) {
+            return fd;
+        }
+        if (fd >= 0) {
+            close(fd);
+        }
+        if (*failure != ECONNREFUSED) {
+            *failure = result;
+        }
+    }
+    return -1;
+}
+
+static int open_socket(const char *address, int timeout_ms, struct kalmand_error *err)
+{
+    struct kc_address parts;
+    if (kc_address_parse(&parts, address, err) != KALMAND_OK) {
+        return -1;
+    }
+
+    const struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
+    struct addrinfo *targets = NULL;
+    int failure = getaddrinfo(parts.host, parts.port, &hints, &targets);
+    if (failure != 0) {
+        kc_fail(err, KALMAND_UNREACHABLE, "cannot find host '%s': %s", parts.host,
+                gai_strerror(failure));
+        return -1;
+    }
+
+    int fd = connect_to_any(&failure, targets, timeout_ms);
+    freeaddrinfo(targets);
+    if (fd < 0 && failure == ECONNREFUSED) {
+        kc_fail(err, KALMAND_NO_SERVER, "no daemon at %s", address);
+    } else if (fd < 0) {
+        kc_fail(err, KALMAND_UNREACHABLE, "cannot reach %s: %s", address, strerror(failure));
+    }
+    return fd;
+}
+
+struct kc_transport *kc_transport_open(const char *address, int timeout_ms,
+                                       struct kalmand_error *err)
+{
+    int fd = open_socket(address, timeout_ms, err);
+    if (fd < 0) {
+        return NULL;
+    }
+    set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
+    set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
+    set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_IDLE_S);
+    set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, KEEPALIVE_INTERVAL_S);
+    set_option(fd, IPPROTO_TCP, TCP_KEEPCNT, KEEPALIVE_PROBES);
+
+    struct kc_transport *transport = malloc(sizeof *transport);
+    if (transport == NULL) {
+        close(fd);
+        kc_fail_memory(err);
+        return NULL;
+    }
+    *transport = (struct kc_transport){.fd = fd, .address = address};
+    return transport;
+}
+
+void kc_transport_close(struct kc_transport *transport)
+{
+    if (transport != NULL) {
+        close(transport->fd);
+        free(transport);
+    }
+}
+
+/* These two return 0 if bytes moved, or else an errno value. */
+static int write_some(int fd, struct kc_span *out)
+{
+    ssize_t sent = send(fd, out->bytes + out->done, out->size - out->done, MSG_NOSIGNAL);
+    if (sent < 0) {
+        return errno;
+    }
+    out->done += (size_t)sent;
+    return 0;
+}
+
+static int read_some(int fd, struct kc_span *in)
+{
+    ssize_t received = recv(fd, in->bytes + in->done, in->size - in->done, 0);
+    if (received <= 0) {
+        return received == 0 ? EPIPE : errno;
+    }
+    in->done += (size_t)received;
+    return 0;
+}
+
+static bool must_wait(int result)
+{
+    return result == EAGAIN || result == EINTR;
+}
+
+enum kalmand_code kc_transport_transfer(struct kc_transport *transport, struct kc_span *in,
+                                        struct kc_span *out, int timeout_ms,
+                                        struct kalmand_error *err)
+{
+    int fd = transport->fd;
+    int result = out != NULL ? write_some(fd, out) : EAGAIN;
+
+    /* A server that hung up may have left answers behind. */
+    if (result != 0 && !must_wait(result) && read_some(fd, in) == 0) {
+        return KALMAND_OK;
+    }
+    while (must_wait(result)) {
+        result = await(fd, out != NULL ? POLLIN | POLLOUT : POLLIN, timeout_ms);
+        if (result == ETIMEDOUT) {
+            return kc_fail(err, KALMAND_TIMEOUT, "no answer from %s within %g s",
+                           transport->address, timeout_ms / 1000.0);
+        }
+        if (result == 0) {
+            result = read_some(fd, in);
+        }
+        if (must_wait(result) && out != NULL) {
+            result = write_some(fd, out);
+        }
+    }
+
+    if (result == 0) {
+        return KALMAND_OK;
+    }
+    return kc_fail(err, KALMAND_DISCONNECTED, "lost the connection to %s: %s", transport->address,
+                   result == EPIPE ? "the server closed it" : strerror(result));
+}
