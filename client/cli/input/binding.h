@@ -1,0 +1,23 @@
+/* Which column of a table supplies what. Each index is NO_INDEX where none does. */
+#ifndef KALMANCTL_BINDING_H
+#define KALMANCTL_BINDING_H
+
+#include "table.h"
+
+struct binding {
+    size_t *inputs; /* a column for each of the schema's inputs */
+    size_t time;
+    size_t clock; /* the time of day, where it is apart from the date */
+    size_t channel;
+    size_t key;
+};
+
+/* Free the binding even after a failure. */
+bool binding_find(struct binding *binding, struct table *table, const struct schema *schema,
+                  const struct input_options *options, const char *path);
+void binding_free(struct binding *binding);
+
+/* Whether the table has values for this input. One that is merely the time does not count. */
+bool binding_supplies(const struct binding *binding, size_t input);
+
+#endif

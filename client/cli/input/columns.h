@@ -1,0 +1,57 @@
+/* The columns of a table: what they are called, and what their first rows hold. */
+#ifndef KALMANCTL_COLUMNS_H
+#define KALMANCTL_COLUMNS_H
+
+#include "content.h"
+#include "listener.h"
+#include "names.h"
+#include "schema.h"
+
+enum { COLUMNS_MAX = 16384, COLUMN_MAX_LABELS = 8 };
+
+struct column {
+    char *name;                      /* all its labels, or else its number */
+    char *labels[COLUMN_MAX_LABELS]; /* one from each row of the header that has one */
+    size_t label_count;
+
+    size_t counts[CONTENT_KINDS];
+    size_t instants; /* numbers that could be Unix times or compact dates */
+    double previous;
+    bool rose, fell;
+};
+
+/* Start from zero. */
+struct columns {
+    struct column *items;
+    size_t count;
+};
+
+/* Returns the new column's index. */
+size_t columns_add(struct columns *columns);
+void columns_free(struct columns *columns);
+
+/* An empty label is no label. */
+void column_add_label(struct column *column, const char *label);
+void column_clear_labels(struct column *column);
+
+/* Counts one of the first cells. */
+void column_observe(struct column *column, const char *cell);
+
+/* How many of those held anything. */
+size_t column_filled(const struct column *column);
+
+enum name_match column_match(const struct column *column, const char *name);
+
+/* The columns that match a name best, out of those that are not `taken` (which may be NULL). */
+struct column_search {
+    enum name_match match;
+    size_t index; /* the first of them, or NO_INDEX */
+    struct name_list candidates;
+};
+
+struct column_search columns_search(const struct columns *columns, const char *name,
+                                    const bool *taken);
+
+struct name_list columns_list(const struct columns *columns);
+
+#endif

@@ -1,0 +1,219 @@
+#include "notation.h"
+
+#include "decimal.h"
+#include "time_column.h"
+
+#include <stdio.h>
+#include <string.h>
+
+/* Under a heading of dates, a number between these could count days or be a mistyped date. */
+#define DOUBTFUL_FROM_NS INT64_C(10000000000000)
+#define DOUBTFUL_TO_NS INT64_C(100000000000000000)
+
+void notation_init(struct notation *notation, struct table *table, const struct binding *binding,
+                   const struct input_options *options)
+{
+    *notation =
+        (struct notation){.table = table, .binding = binding, .mark = options->decimal_mark};
+    if (table->json && !notation->mark) {
+        notation->mark = '.';
+    }
+    if (binding->time != NO_INDEX) {
+        const struct column *column = &table->columns.items[binding->time];
+        notation->first_style = notation->style = time_column_style(column, &options->time_style);
+    }
+}
+
+void notation_rewind(struct notation *notation)
+{
+    notation->first_style.orders = notation->style.orders;
+    notation->style = notation->first_style;
+}
+
+static bool refuse(struct notation *notation, const char *text, size_t column, const char *cause)
+{
+    struct table *table = notation->table;
+    return records_fail(&table->records, "\"%.80s\" in column %s %s", text,
+                        table->columns.items[column].name, cause);
+}
+
+/* ---- Numbers ---- */
+
+/* With no sign to the contrary, a bare 1.234 has a decimal point. Semicolons are such a sign. */
+static char presume_mark(const struct notation *notation, const char *text)
+{
+    const struct table *table = notation->table;
+    if (notation->fallback_mark == ',') {
+        listener_note(table_listener(table),
+                      "%s: reading \"%.80s\" with a decimal comma, as its other columns have",
+                      table_name(table), text);
+    }
+    if (notation->fallback_mark) {
+        return notation->fallback_mark;
+    }
+    char delimiter = table->records.delimiter;
+    bool bare = text[strspn(text, "+-0123456789.")] == '\0';
+    bool commas_are_taken = delimiter == ',' && !strchr(text, ',');
+    return commas_are_taken || (bare && delimiter != ';') ? '.' : '\0';
+}
+
+static enum decimal_status parse_number(double *value, struct notation *notation, const char *text)
+{
+    enum decimal_status status = decimal_parse(value, text, &notation->mark);
+    if (status == DECIMAL_AMBIGUOUS && notation->surveyed) {
+        notation->mark = presume_mark(notation, text);
+        status = decimal_parse(value, text, &notation->mark);
+    }
+    notation->in_doubt |= status == DECIMAL_AMBIGUOUS;
+    return status;
+}
+
+static bool refuse_number(struct notation *notation, size_t column, enum decimal_status status)
+{
+    const char *cause = "is not a number; correct it, or leave the cell empty";
+    if (status == DECIMAL_AMBIGUOUS) {
+        cause = "has either decimals or thousands; say which with --decimal point or "
+                "--decimal comma";
+    } else if (status == DECIMAL_WRONG_MARK) {
+        cause = notation->mark == '.' ? "is not a number with a decimal point, as the others are "
+                                        "taken to be; see --decimal"
+                                      : "is not a number with a decimal comma, as the others are "
+                                        "taken to be; see --decimal";
+    }
+    return refuse(notation, table_cell(notation->table, column), column, cause);
+}
+
+bool notation_read_number(double *value, struct notation *notation, size_t column)
+{
+    enum decimal_status status = parse_number(value, notation, table_cell(notation->table, column));
+    return status == DECIMAL_OK || refuse_number(notation, column, status);
+}
+
+/* ---- Times ---- */
+
+static const char *time_fault(enum timestamp_status status, const struct timestamp_style *style)
+{
+    switch (status) {
+    case TIMESTAMP_AMBIGUOUS:
+        return "can be read as more than one date; say how with --date-order dmy, mdy or ymd";
+    case TIMESTAMP_WRONG_ORDER:
+        return "is no date in the order that the others are taken to have; see --date-order";
+    case TIMESTAMP_WRONG_KIND:
+        return timestamp_is_date(style)
+                   ? "is not a date, as the times before it are; if all are numbers, give "
+                     "--time-unit"
+                   : "is a date, but the times are taken to be numbers; see --time-unit";
+    case TIMESTAMP_OUT_OF_RANGE:
+        return "lies outside the years 1678 to 2261; if it is a number, give its --time-unit";
+    case TIMESTAMP_NOT_IN_ZONE:
+        return "is a time that the clocks skipped; see --zone";
+    default:
+        return "is not a date or a number; if the time is in another column, name it with --time";
+    }
+}
+
+/* Only a count that may hold a comma, or a point that is no decimal mark, needs rewriting. */
+static bool may_be_dressed(const struct notation *notation, const char *text)
+{
+    return notation->style.kind != TIMESTAMP_DATE &&
+           (strchr(text, ',') || (notation->mark != '.' && strchr(text, '.')));
+}
+
+/* The time of the latest row as timestamp_parse takes it. NULL on failure. */
+static const char *time_text(char buffer[DECIMAL_TEXT_SIZE], struct notation *notation)
+{
+    const struct binding *binding = notation->binding;
+    const char *text = table_cell(notation->table, binding->time);
+    if (binding->clock != NO_INDEX) {
+        snprintf(buffer, DECIMAL_TEXT_SIZE, "%.100s %.100s", text,
+                 table_cell(notation->table, binding->clock));
+        return buffer;
+    }
+    if (!may_be_dressed(notation, text)) {
+        return text;
+    }
+
+    double rounded = 0;
+    enum decimal_status status = parse_number(&rounded, notation, text);
+    if (status != DECIMAL_OK && status != DECIMAL_MALFORMED) {
+        refuse_number(notation, binding->time, status);
+        return NULL;
+    }
+    return decimal_simplify(buffer, text, notation->mark == ',' ? ',' : '.') ? buffer : text;
+}
+
+static bool is_doubtful_count(const struct notation *notation, int64_t time_ns)
+{
+    const struct column *column = &notation->table->columns.items[notation->binding->time];
+    return notation->style.kind == TIMESTAMP_COUNT && time_ns >= DOUBTFUL_FROM_NS &&
+           time_ns < DOUBTFUL_TO_NS && time_column_promises_dates(column);
+}
+
+bool notation_read_time(int64_t *time_ns, struct notation *notation)
+{
+    size_t column = notation->binding->time;
+    char buffer[DECIMAL_TEXT_SIZE];
+    const char *text = time_text(buffer, notation);
+    if (!text) {
+        return false;
+    }
+
+    bool first = notation->style.kind == TIMESTAMP_UNDECIDED;
+    enum timestamp_status status = timestamp_parse(time_ns, text, &notation->style);
+    if (status != TIMESTAMP_OK) {
+        notation->in_doubt |= status == TIMESTAMP_AMBIGUOUS;
+        return refuse(notation, text, column,
+                      decimal_is_missing(text) ? "leaves the row without a time"
+                                               : time_fault(status, &notation->style));
+    }
+    if (first && is_doubtful_count(notation, *time_ns)) {
+        return refuse(notation, text, column,
+                      "is not a date; give --time-unit excel if it counts a spreadsheet's days, or "
+                      "--time-unit s if it counts seconds");
+    }
+    return true;
+}
+
+/* ---- Surveying ---- */
+
+static void learn_mark(char *mark, const char *text)
+{
+    double value = 0;
+    if (*mark == 0) {
+        decimal_parse(&value, text, mark);
+    }
+}
+
+static void survey_row(struct notation *notation, size_t input_count)
+{
+    const struct table *table = notation->table;
+    const struct binding *binding = notation->binding;
+    if (binding->time != NO_INDEX) {
+        int64_t time_ns = 0;
+        timestamp_parse(&time_ns, table_cell(table, binding->time), &notation->style);
+        learn_mark(&notation->mark, table_cell(table, binding->time));
+    }
+    for (size_t i = 0; i < input_count; i++) {
+        if (binding->inputs[i] != NO_INDEX) {
+            learn_mark(&notation->mark, table_cell(table, binding->inputs[i]));
+        }
+    }
+
+    /* Between commas, a quoted "1,2" is as likely a list as a number. */
+    bool needs_more = !notation->mark && table->records.delimiter != ',';
+    for (size_t i = 0; needs_more && i < table->columns.count; i++) {
+        learn_mark(&notation->fallback_mark, table_cell(table, i));
+    }
+}
+
+void notation_survey(struct notation *notation, size_t input_count)
+{
+    struct table *table = notation->table;
+    table_rewind(table);
+    while (table_next(table)) {
+        survey_row(notation, input_count);
+    }
+    table_rewind(table);
+    notation_rewind(notation);
+    notation->surveyed = true;
+}

@@ -1,0 +1,32 @@
+/* How a file writes its numbers and times, learnt from its cells. Reads cells of the latest row. */
+#ifndef KALMANCTL_NOTATION_H
+#define KALMANCTL_NOTATION_H
+
+#include "binding.h"
+
+struct notation {
+    struct table *table;
+    const struct binding *binding;
+
+    char mark;                                 /* 0 until a used column shows it */
+    char fallback_mark;                        /* what the other columns show */
+    struct timestamp_style first_style, style; /* before the first row, and now */
+
+    bool in_doubt; /* a cell was refused that a survey may settle */
+    bool surveyed;
+};
+
+void notation_init(struct notation *notation, struct table *table, const struct binding *binding,
+                   const struct input_options *options);
+
+/* For reading the rows again. What the cells have settled stays settled. */
+void notation_rewind(struct notation *notation);
+
+/* Looks through all the rows for cells that can be read in only one way, and rewinds the table. */
+void notation_survey(struct notation *notation, size_t input_count);
+
+/* NaN for a missing value. */
+bool notation_read_number(double *value, struct notation *notation, size_t column);
+bool notation_read_time(int64_t *time_ns, struct notation *notation);
+
+#endif

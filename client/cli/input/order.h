@@ -1,0 +1,48 @@
+/* The order in which a file's rows come, and holding them in memory to change it. */
+#ifndef KALMANCTL_ORDER_H
+#define KALMANCTL_ORDER_H
+
+#include "row.h"
+
+#include <stdbool.h>
+
+/* The times of one key. */
+struct course {
+    uint64_t rows;
+    int64_t latest_ns;
+    uint64_t first_rise, first_fall; /* lines, or 0 */
+};
+
+/* Start from zero. */
+struct order {
+    struct course *courses; /* by key */
+    size_t key_count;
+
+    char *held;
+    size_t held_count, held_capacity, row_size;
+    size_t *sequence; /* of the held rows, once they are arranged */
+    size_t next;
+};
+
+void order_free(struct order *order);
+
+/* Makes it, if the key is new. */
+struct course *order_course(struct order *order, size_t key);
+void order_follow(struct order *order, const struct row *row);
+
+/* Whether the times of some key only ever fall. */
+bool order_has_newest_first(const struct order *order);
+
+/* The first line that goes back in a key whose times both rise and fall, or 0. */
+uint64_t order_first_disorder(const struct order *order);
+
+void order_hold(struct order *order, const struct row *row, size_t size);
+
+/* Reverses the rows of each key that is newest first, those of equal time included: such a file
+ * was written from the bottom up. With `by_key`, also puts each key's rows together. */
+void order_arrange(struct order *order, bool by_key);
+
+/* NULL after the last held row. */
+const struct row *order_next(struct order *order);
+
+#endif

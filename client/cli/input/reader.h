@@ -1,0 +1,42 @@
+/* The rows of one file or stream as numbers, in the order in which they are to be sent. */
+#ifndef KALMANCTL_READER_H
+#define KALMANCTL_READER_H
+
+#include "keys.h"
+#include "notation.h"
+#include "order.h"
+
+/* What the readers of several files have in common. */
+struct reader_context {
+    const struct schema *schema;
+    const struct input_options *options;
+    struct listener *listener;
+    struct keys keys;
+    const char **lacking; /* by channel: a required given that no file has, or NULL */
+};
+
+struct reader {
+    struct reader_context *context;
+    struct table table;
+    struct binding binding;
+    struct notation notation;
+    struct order order;
+    struct row *row;
+
+    uint64_t row_count; /* 0 for a stream */
+    bool dates;         /* of a stream, from its first row on */
+    uint64_t first_total;
+    unsigned remarks_told;
+};
+
+/* Finds the columns. A reader must stay where it is, and be closed even after a failure. */
+bool reader_open(struct reader *reader, struct reader_context *context, const char *path);
+void reader_close(struct reader *reader);
+
+/* Comes next. Reads a file to its end, so that no fault is left for reader_next to find. */
+bool reader_check(struct reader *reader);
+
+/* The row lasts until the next call. NULL at the end, or on failure. */
+const struct row *reader_next(struct reader *reader);
+
+#endif

@@ -1,0 +1,58 @@
+/* What a model takes: its channels, each with measured fields and then givens. */
+#ifndef KALMANCTL_SCHEMA_H
+#define KALMANCTL_SCHEMA_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* An index that refers to nothing. */
+#define NO_INDEX SIZE_MAX
+
+enum slot_role { SLOT_FIELD, SLOT_REQUIRED_GIVEN, SLOT_OPTIONAL_GIVEN };
+
+/* One value of a channel's samples. */
+struct schema_slot {
+    size_t input;
+    enum slot_role role;
+};
+
+struct schema_channel {
+    const char *name;
+    struct schema_slot *slots;
+    size_t slot_count;
+};
+
+/* A field or a given, once for all the channels that share its name. */
+struct schema_input {
+    const char *name;
+    bool measured;
+};
+
+/* Start from zero. Names are borrowed. */
+struct schema {
+    struct schema_channel *channels;
+    size_t channel_count;
+    struct schema_input *inputs;
+    size_t input_count;
+};
+
+void schema_add_channel(struct schema *schema, const char *name);
+
+/* To the channel that was added last. */
+void schema_add_slot(struct schema *schema, const char *name, enum slot_role role);
+
+void schema_free(struct schema *schema);
+
+size_t schema_find_input(const struct schema *schema, const char *name);
+
+/* In another case too, if none has just this name. */
+size_t schema_find_channel(const struct schema *schema, const char *name);
+
+/* The model's measured field, if it has just one. */
+size_t schema_lone_field(const struct schema *schema);
+
+/* The most slots that any channel has. */
+size_t schema_widest_channel(const struct schema *schema);
+
+#endif
