@@ -3,6 +3,7 @@ pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 # Text, numbers and rows on their way to a terminal or a file.
 add_library(kalmanctl_output STATIC
     memory.c
+    output/document.c
     output/escape.c
     output/number.c
     output/output.c
@@ -17,16 +18,48 @@ add_library(kalmanctl_output STATIC
 target_include_directories(kalmanctl_output PUBLIC .)
 target_link_libraries(kalmanctl_output PUBLIC PkgConfig::JANSSON m)
 
+add_library(kalmanctl_plot STATIC
+    plot/axis.c
+    plot/canvas.c
+    plot/chart.c
+    plot/series.c
+    plot/svg_chart.c
+    plot/text_chart.c)
+target_link_libraries(kalmanctl_plot PUBLIC kalmanctl_output)
+
 add_executable(kalmanctl
     commands.c
+    commands/check.c
     commands/create.c
+    commands/delete.c
+    commands/feed.c
+    commands/feed_options.c
+    commands/feed_pipeline.c
+    commands/feed_sessions.c
+    commands/fit.c
+    commands/forecast.c
+    commands/history.c
+    commands/list.c
+    commands/models.c
     commands/ping.c
+    commands/plot.c
+    commands/reset.c
+    commands/show.c
+    commands/show_document.c
+    commands/show_screen.c
+    commands/simulate.c
+    commands/smooth.c
+    commands/watch.c
+    describe.c
     estimate_rows.c
     help.c
     invocation.c
     main.c
     model_file.c
     model_source.c
+    pages.c
+    range.c
+    row.c
     server.c
     settings.c)
-target_link_libraries(kalmanctl PRIVATE kalmanctl_output kalmand_client)
+target_link_libraries(kalmanctl PRIVATE kalmanctl_plot kalmanctl_input kalmanctl_output kalmand_client)

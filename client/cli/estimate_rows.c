@@ -4,10 +4,10 @@
 #include "output/report.h"
 #include "output/rows.h"
 #include "output/time_text.h"
+#include "row.h"
 #include "server.h"
 
 #include <inttypes.h>
-#include <math.h>
 #include <stdlib.h>
 
 enum { MAX_TOLD_ALARMS = 10 };
@@ -28,17 +28,6 @@ struct estimate_rows {
     struct rows *rows;
     uint64_t alarms;
 };
-
-/* One row of the server's columns. */
-struct row {
-    const Kalmand__V1__Estimates *estimates;
-    size_t index;
-};
-
-/* A column that the server left empty reads as NaN. */
-#define ENTRY(row, column, width, offset)                                                          \
-    ((row).estimates->n_##column > 0 ? (row).estimates->column[(row).index * (width) + (offset)]   \
-                                     : NAN)
 
 Kalmand__V1__Detail estimate_rows_detail(const struct invocation *call)
 {
@@ -64,8 +53,7 @@ static void name_origin(struct rows *rows, const Kalmand__V1__ModelInfo *model)
 static void fill_origin(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
 {
     enum kalmand_status status = (enum kalmand_status)row.estimates->statuses[row.index];
-    bool refused = status >= KALMAND_STATUS_LATE && status <= KALMAND_STATUS_FAILED;
-    enum style style = refused                            ? STYLE_RED
+    enum style style = row_is_refused(row)                ? STYLE_RED
                        : status == KALMAND_STATUS_OUTLIER ? STYLE_YELLOW
                                                           : STYLE_PLAIN;
 
@@ -84,8 +72,8 @@ static void name_quantities(struct rows *rows, const Kalmand__V1__ModelInfo *mod
 static void fill_quantities(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
 {
     for (size_t i = 0; i < model->n_quantities; i++) {
-        double deviation = ENTRY(row, deviations, model->n_quantities, i);
-        rows_estimate(rows, ENTRY(row, means, model->n_quantities, i), deviation);
+        double deviation = ROW_ENTRY(row, deviations, model->n_quantities, i);
+        rows_estimate(rows, ROW_ENTRY(row, means, model->n_quantities, i), deviation);
         rows_rough(rows, deviation);
     }
 }
@@ -109,16 +97,16 @@ static void name_diagnostics(struct rows *rows, const Kalmand__V1__ModelInfo *mo
 static void fill_diagnostics(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
 {
     for (size_t i = 0; i < model->n_fields; i++) {
-        rows_rough(rows, ENTRY(row, innovations, model->n_fields, i));
-        rows_score(rows, ENTRY(row, z_scores, model->n_fields, i));
+        rows_rough(rows, ROW_ENTRY(row, innovations, model->n_fields, i));
+        rows_score(rows, ROW_ENTRY(row, z_scores, model->n_fields, i));
     }
-    rows_score(rows, ENTRY(row, nis, 1, 0));
-    rows_score(rows, ENTRY(row, loglik, 1, 0));
+    rows_score(rows, ROW_ENTRY(row, nis, 1, 0));
+    rows_score(rows, ROW_ENTRY(row, loglik, 1, 0));
     if (model->signal_field[0] != '\0') {
-        rows_number(rows, ENTRY(row, signals, 1, 0));
+        rows_number(rows, ROW_ENTRY(row, signals, 1, 0));
     }
     for (size_t i = 0; i < model->n_extras; i++) {
-        rows_number(rows, ENTRY(row, extras, model->n_extras, i));
+        rows_number(rows, ROW_ENTRY(row, extras, model->n_extras, i));
     }
 }
 
@@ -133,8 +121,8 @@ static void name_predictions(struct rows *rows, const Kalmand__V1__ModelInfo *mo
 static void fill_predictions(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
 {
     for (size_t i = 0; i < model->n_fields; i++) {
-        double deviation = ENTRY(row, field_deviations, model->n_fields, i);
-        rows_estimate(rows, ENTRY(row, field_means, model->n_fields, i), deviation);
+        double deviation = ROW_ENTRY(row, field_deviations, model->n_fields, i);
+        rows_estimate(rows, ROW_ENTRY(row, field_means, model->n_fields, i), deviation);
         rows_rough(rows, deviation);
     }
 }
@@ -146,16 +134,6 @@ static void name_samples(struct rows *rows, const Kalmand__V1__ModelInfo *model)
     }
     for (size_t i = 0; i < model->n_givens; i++) {
         rows_column(rows, "%s_given", model->givens[i]);
-    }
-}
-
-static void fill_samples(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
-{
-    for (size_t i = 0; i < model->n_fields; i++) {
-        rows_number(rows, ENTRY(row, measurements, model->n_fields, i));
-    }
-    for (size_t i = 0; i < model->n_givens; i++) {
-        rows_number(rows, ENTRY(row, givens, model->n_givens, i));
     }
 }
 
@@ -174,7 +152,7 @@ static void fill_covariance(struct rows *rows, const Kalmand__V1__ModelInfo *mod
 
     for (size_t i = 0; i < n; i++) {
         for (size_t j = i; j < n; j++) {
-            rows_number(rows, ENTRY(row, covariances, n * n, i * n + j));
+            rows_number(rows, ROW_ENTRY(row, covariances, n * n, i * n + j));
         }
     }
 }
@@ -193,7 +171,7 @@ static void fill_gain(struct rows *rows, const Kalmand__V1__ModelInfo *model, st
     size_t width = model->n_axes * model->n_fields;
 
     for (size_t i = 0; i < width; i++) {
-        rows_number(rows, ENTRY(row, gains, width, i));
+        rows_number(rows, ROW_ENTRY(row, gains, width, i));
     }
 }
 
@@ -207,7 +185,7 @@ static const struct group {
     {offsetof(Kalmand__V1__Detail, means), name_quantities, fill_quantities},
     {offsetof(Kalmand__V1__Detail, diagnostics), name_diagnostics, fill_diagnostics},
     {offsetof(Kalmand__V1__Detail, fields), name_predictions, fill_predictions},
-    {offsetof(Kalmand__V1__Detail, samples), name_samples, fill_samples},
+    {offsetof(Kalmand__V1__Detail, samples), name_samples, row_write_samples},
     {offsetof(Kalmand__V1__Detail, covariances), name_covariance, fill_covariance},
     {offsetof(Kalmand__V1__Detail, gains), name_gain, fill_gain},
 };

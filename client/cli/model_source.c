@@ -64,6 +64,18 @@ void model_source_free(struct model_source *source)
     settings_free(&source->settings);
 }
 
+int model_source_use(struct invocation *call, const char *model,
+                     int (*use)(struct invocation *call, struct model_source *source))
+{
+    struct model_source source;
+    int status = model_source_load(&source, call, model);
+    if (status == EXIT_SUCCESS) {
+        status = use(call, &source);
+        model_source_free(&source);
+    }
+    return status;
+}
+
 /* NULL if the text has fewer lines. */
 static const char *find_line(const char *text, uint32_t number)
 {
@@ -127,6 +139,19 @@ int model_source_report(const struct model_source *source, const struct kalmand_
         show_place(line, err->line, err->column);
     }
     return EXIT_FAILURE;
+}
+
+Kalmand__V1__Response *model_source_call(const struct model_source *source, struct invocation *call,
+                                         const Kalmand__V1__Request *request)
+{
+    struct kalmand_error err;
+    struct kalmand_client *client = server_connect(call);
+    Kalmand__V1__Response *response = client != NULL ? kalmand_call(client, request, &err) : NULL;
+
+    if (client != NULL && response == NULL) {
+        model_source_report(source, &err);
+    }
+    return response;
 }
 
 void model_source_warn(const Kalmand__V1__ModelInfo *model)

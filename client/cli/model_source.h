@@ -22,9 +22,17 @@ int model_source_load(struct model_source *source, const struct invocation *call
                       const char *model);
 void model_source_free(struct model_source *source);
 
+/* Loads the model, hands it to `use`, and frees it. Returns an exit status. */
+int model_source_use(struct invocation *call, const char *model,
+                     int (*use)(struct invocation *call, struct model_source *source));
+
 /* Reports the failure of a request that carried the model, showing the place of a fault in its
  * file. Returns EXIT_FAILURE. */
 int model_source_report(const struct model_source *source, const struct kalmand_error *err);
+
+/* server_call for a request that carries the model. */
+Kalmand__V1__Response *model_source_call(const struct model_source *source, struct invocation *call,
+                                         const Kalmand__V1__Request *request);
 
 /* Tells the model's warnings on standard error. */
 void model_source_warn(const Kalmand__V1__ModelInfo *model);

@@ -67,6 +67,42 @@ Kalmand__V1__Response *server_call(struct invocation *call, const Kalmand__V1__R
     return response;
 }
 
+int server_each_session(struct invocation *call,
+                        Kalmand__V1__Response *(*request)(struct invocation *, const char *name),
+                        const char *verb)
+{
+    if (server_connect(call) == NULL) {
+        return EXIT_FAILURE;
+    }
+
+    int status = EXIT_SUCCESS;
+    for (size_t i = 0; i < call->operand_count; i++) {
+        Kalmand__V1__Response *response = request(call, call->operands[i]);
+        if (response != NULL) {
+            report_note("%s '%s'.", verb, call->operands[i]);
+        } else {
+            status = EXIT_FAILURE;
+        }
+        kalmand_response_free(response);
+    }
+    return status;
+}
+
+const Kalmand__V1__OpenResponse *server_describe(struct invocation *call, const char *session)
+{
+    if (server_connect(call) == NULL) {
+        return NULL;
+    }
+
+    struct kalmand_error err;
+    struct kalmand_session *opened = kalmand_open(call->client, session, NULL, &err);
+    if (opened == NULL) {
+        server_report(&err);
+        return NULL;
+    }
+    return kalmand_opened(opened);
+}
+
 int server_report(const struct kalmand_error *err)
 {
     return report_error("%s", err->message);

@@ -15,6 +15,16 @@ struct kalmand_client *server_connect(struct invocation *call);
 /* The first response to the request, for the caller to free; NULL on failure. */
 Kalmand__V1__Response *server_call(struct invocation *call, const Kalmand__V1__Request *request);
 
+/* Makes a request for each session in the operands, even if some fail, and tells each success as
+ * "VERB 'name'." Returns an exit status. */
+int server_each_session(struct invocation *call,
+                        Kalmand__V1__Response *(*request)(struct invocation *, const char *name),
+                        const char *verb);
+
+/* Resumes a session, to learn its model and its kind of time; NULL on failure. The client owns the
+ * answer until the session is opened again. */
+const Kalmand__V1__OpenResponse *server_describe(struct invocation *call, const char *session);
+
 /* Reports an error from the library, and returns EXIT_FAILURE. */
 int server_report(const struct kalmand_error *err);
 

@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-static int open_session(struct invocation *call, const struct model_source *source)
+static int open_session(struct invocation *call, struct model_source *source)
 {
     if (server_connect(call) == NULL) {
         return EXIT_FAILURE;
@@ -32,13 +32,7 @@ static int open_session(struct invocation *call, const struct model_source *sour
 
 static int run(struct invocation *call)
 {
-    struct model_source source;
-    int status = model_source_load(&source, call, call->operands[1]);
-    if (status == EXIT_SUCCESS) {
-        status = open_session(call, &source);
-        model_source_free(&source);
-    }
-    return status;
+    return model_source_use(call, call->operands[1], open_session);
 }
 
 const struct command command_create = {

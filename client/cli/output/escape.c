@@ -1,6 +1,7 @@
 /* The part of output.h that keeps text from being taken for anything else. */
 #include "output.h"
 
+#include "memory.h"
 #include "text.h"
 
 #include <ctype.h>
@@ -22,6 +23,20 @@ void output_text(const char *text)
     char *printable = text_printable(text);
     output_string(printable);
     free(printable);
+}
+
+void output_lines(const char *text)
+{
+    while (*text != '\0') {
+        size_t size = strcspn(text, "\t\r\n");
+        char *part = memory_check(strndup(text, size));
+        output_text(part);
+        free(part);
+
+        text += size + (text[size] == '\r' && text[size + 1] == '\n');
+        output_string(*text == '\t' ? "\t" : "\n");
+        text += *text != '\0';
+    }
 }
 
 /* A spreadsheet runs a cell that starts so as a formula, unless an apostrophe comes first. */

@@ -3,6 +3,7 @@
 #include "shortest.h"
 
 #include <math.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,7 +11,7 @@
 /* The powers of ten that are written without an exponent, as in Python. */
 enum { MIN_PLAIN_EXPONENT = -4, MAX_PLAIN_EXPONENT = 15 };
 
-enum { MAX_INTEGER_DIGITS = 20, USUAL_DIGITS = 6, MAX_ROUNDED_DIGITS = 12, MAX_WHOLE_DIGITS = 9 };
+enum { MAX_INTEGER_DIGITS = 20, MAX_ROUNDED_DIGITS = 12 };
 
 #define TEN_PAIRS(tens)                                                                            \
     tens "0" tens "1" tens "2" tens "3" tens "4" tens "5" tens "6" tens "7" tens "8" tens "9"
@@ -110,20 +111,20 @@ size_t number_rounded(char *text, double value, int digits)
         return number_exact(text, value == 0 ? 0 : value);
     }
 
-    /* Zeros in place of whole digits would claim more than they know. */
-    int whole = (int)floor(log10(fabs(value))) + 1;
-    if (whole > MAX_WHOLE_DIGITS && whole > digits) {
-        return (size_t)snprintf(text, NUMBER_TEXT_SIZE, "%.*g", digits, value);
-    }
-    snprintf(text, NUMBER_TEXT_SIZE, "%.*g", whole > digits ? whole : digits, value);
-    return number_exact(text, strtod(text, NULL));
+    /* Whole digits all stay, since zeros in their place would look just as exact. */
+    int leading = (int)floor(log10(fabs(value)));
+    bool long_whole = leading >= digits && leading <= MAX_PLAIN_EXPONENT;
+    snprintf(text, NUMBER_TEXT_SIZE, "%.*g", long_whole ? leading + 1 : digits, value);
+
+    double rounded = strtod(text, NULL);
+    return number_exact(text, isfinite(rounded) ? rounded : value);
 }
 
 int number_digits_for(double value, double deviation)
 {
     if (!(deviation > 0 && isfinite(deviation) && isfinite(value) && value != 0)) {
-        return USUAL_DIGITS;
+        return NUMBER_USUAL_DIGITS;
     }
     double digits = floor(log10(fabs(value))) - floor(log10(deviation)) + 2;
-    return (int)fmin(fmax(digits, USUAL_DIGITS), MAX_ROUNDED_DIGITS);
+    return (int)fmin(fmax(digits, NUMBER_USUAL_DIGITS), MAX_ROUNDED_DIGITS);
 }

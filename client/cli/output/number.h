@@ -6,7 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { NUMBER_TEXT_SIZE = 40, NUMBER_ROUGH_DIGITS = 3 };
+enum { NUMBER_TEXT_SIZE = 40, NUMBER_USUAL_DIGITS = 6, NUMBER_ROUGH_DIGITS = 3 };
 
 /* The fewest digits that read back as exactly this value. */
 size_t number_exact(char *text, double value);

@@ -150,3 +150,22 @@ void output_paragraph(const char *text, size_t indent)
     output_string("\n");
     free(printable);
 }
+
+void output_label(const char *label)
+{
+    output_style(STYLE_DIM);
+    output_printf("%-*s", OUTPUT_MARGIN, label);
+    output_style(STYLE_PLAIN);
+}
+
+void output_entry(const char *label, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *text = memory_vprintf(format, arguments);
+    va_end(arguments);
+
+    output_label(label);
+    output_paragraph(text, OUTPUT_MARGIN);
+    free(text);
+}

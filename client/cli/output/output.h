@@ -24,6 +24,9 @@ void output_csv_text(const char *text);
 void output_json_text(const char *text);
 void output_xml_text(const char *text);
 
+/* A text of several lines, such as a model. Tabs and line ends stay; other controls do not. */
+void output_lines(const char *text);
+
 /* Colour, where standard output shows it. The second goes back to plain afterwards. */
 void output_style(enum style style);
 void output_styled_text(const char *text, enum style style);
@@ -31,6 +34,11 @@ void output_styled_text(const char *text, enum style style);
 /* Harmless text, broken at spaces to fit the terminal and ended by a newline. The cursor is at
  * column `indent`, where further lines start too. */
 void output_paragraph(const char *text, size_t indent);
+
+/* One entry of a screen: the label in a margin, and a paragraph beside it. */
+enum { OUTPUT_MARGIN = 12 };
+void output_label(const char *label);
+void output_entry(const char *label, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
 /* Room to format up to OUTPUT_MAX_RESERVE bytes in place; then say how many were used. */
 char *output_reserve(size_t size);

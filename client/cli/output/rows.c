@@ -165,6 +165,11 @@ void rows_score(struct rows *rows, double value)
     rows_numeral(rows, text);
 }
 
+void rows_blank(struct rows *rows)
+{
+    rows_number(rows, NAN);
+}
+
 void rows_integer(struct rows *rows, int64_t value)
 {
     char text[NUMBER_TEXT_SIZE];
@@ -186,10 +191,12 @@ void rows_time(struct rows *rows, int64_t time_ns, bool date)
 
 void rows_flush(struct rows *rows)
 {
-    if (!rows->started) {
+    /* A table's heading waits for a row to take its widths from. */
+    if (!rows->started && rows->format != FORMAT_TABLE) {
         start(rows);
     }
     if (rows->table != NULL) {
+        table_leave_room(rows->table);
         table_print(rows->table);
     }
     output_flush();
@@ -200,10 +207,15 @@ void rows_end(struct rows *rows)
     if (rows == NULL) {
         return;
     }
-    rows_flush(rows);
+    if (!rows->started) {
+        start(rows);
+    }
     if (rows->table != NULL) {
+        table_print(rows->table);
         table_destroy(rows->table);
     }
+    output_flush();
+
     for (size_t i = 0; i < rows->column_count; i++) {
         free(rows->names[i]);
     }

@@ -32,6 +32,7 @@ void rows_score(struct rows *rows, double value);
 /* A number that is text already, written as it is. In a table a unit may follow it. */
 void rows_numeral(struct rows *rows, const char *text);
 
+void rows_blank(struct rows *rows);
 void rows_integer(struct rows *rows, int64_t value);
 void rows_time(struct rows *rows, int64_t time_ns, bool date);
 

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { GAP = 2, MAX_HELD_ROWS = 500 };
+enum { GAP = 2, MAX_HELD_ROWS = 500, ROOMY_HEAD = 2, ROOMY_TAIL = 5 };
 
 /* Widths are split where a number's point is, or would be. Text is all head. */
 struct cell {
@@ -27,8 +27,9 @@ struct table {
     size_t column_count;
     struct cell *cells;
     size_t cell_count;
-    bool heading_due;
-    size_t owed_spaces; /* written only if something follows them on the line */
+    bool has_heading;
+    size_t heading_width; /* when it was last printed */
+    size_t owed_spaces;   /* written only if something follows them on the line */
 };
 
 static struct cell make_cell(const char *text, bool is_number, enum style style)
@@ -48,7 +49,7 @@ struct table *table_create(char *const *names, size_t column_count)
 
     for (size_t i = 0; i < column_count; i++) {
         table->columns[i].name = make_cell(names[i], false, STYLE_BOLD);
-        table->heading_due |= names[i][0] != '\0';
+        table->has_heading |= names[i][0] != '\0';
     }
     return table;
 }
@@ -92,9 +93,25 @@ void table_add(struct table *table, const char *text, bool is_number, enum style
     }
 }
 
+void table_leave_room(struct table *table)
+{
+    for (size_t i = 0; i < table->column_count; i++) {
+        struct column *column = &table->columns[i];
+        if (!column->has_text) {
+            column->head = larger(column->head, ROOMY_HEAD);
+            column->tail = larger(column->tail, ROOMY_TAIL);
+        }
+    }
+}
+
+static size_t column_width(const struct column *column)
+{
+    return larger(column->name.head, column->head + column->tail);
+}
+
 static void print_cell(struct table *table, const struct column *column, const struct cell *cell)
 {
-    size_t width = larger(column->name.head, column->head + column->tail);
+    size_t width = column_width(column);
     size_t tail = cell == &column->name ? 0 : column->tail;
     size_t before = column->has_text ? 0 : width - tail - cell->head;
 
@@ -116,13 +133,25 @@ static void print_cell(struct table *table, const struct column *column, const s
     }
 }
 
-void table_print(struct table *table)
+static void print_heading_if_due(struct table *table)
 {
-    for (size_t i = 0; table->heading_due && i < table->column_count; i++) {
+    size_t width = 0;
+    for (size_t i = 0; i < table->column_count; i++) {
+        width += column_width(&table->columns[i]);
+    }
+    if (!table->has_heading || width == table->heading_width) {
+        return;
+    }
+
+    for (size_t i = 0; i < table->column_count; i++) {
         print_cell(table, &table->columns[i], &table->columns[i].name);
     }
-    table->heading_due = false;
+    table->heading_width = width;
+}
 
+void table_print(struct table *table)
+{
+    print_heading_if_due(table);
     for (size_t i = 0; i < table->cell_count; i++) {
         print_cell(table, &table->columns[i % table->column_count], &table->cells[i]);
     }

@@ -1,5 +1,6 @@
 /* Aligned columns for a person. Text lines up on the left and numbers on their decimal point.
- * Rows are held back and printed in groups, and a column only ever grows wider. */
+ * Rows are held back and printed in groups, and a column only ever grows wider. When one does,
+ * the heading is printed again. */
 #ifndef KALMANCTL_TABLE_H
 #define KALMANCTL_TABLE_H
 
@@ -13,6 +14,9 @@ void table_destroy(struct table *table);
 
 /* Adds the next cell, row by row. */
 void table_add(struct table *table, const char *text, bool is_number, enum style style);
+
+/* Leaves some room in the columns of numbers, for a table whose later rows are not known yet. */
+void table_leave_room(struct table *table);
 
 /* Prints the held rows, after the heading if that is still due. Call it between rows. */
 void table_print(struct table *table);

@@ -131,7 +131,7 @@ void text_guess_offer(struct text_guess *guess, const char *candidate)
     }
 
     bool abbreviates = word_length >= 3 && strncmp(guess->word, candidate, word_length) == 0;
-    size_t distance = abbreviates ? 1 : edit_distance(guess->word, word_length, candidate, length);
+    size_t distance = abbreviates ? 0 : edit_distance(guess->word, word_length, candidate, length);
     bool close = distance <= (word_length + 1) / 3;
 
     if (close && (guess->best == NULL || distance < guess->distance)) {

@@ -1,0 +1,138 @@
+#include "output/document.h"
+#include "output/progress.h"
+#include "output/report.h"
+#include "output/rows.h"
+#include "range.h"
+#include "server.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+static const struct option_spec options[] = {
+    {.name = "apply", .help = "use the fitted values for the session's samples from now on"},
+    {0},
+};
+
+static void print_document(const Kalmand__V1__FitResponse *fit)
+{
+    json_t *values = json_object();
+    json_t *errors = json_object();
+    json_t *initial = json_object();
+    for (size_t i = 0; i < fit->n_params; i++) {
+        const Kalmand__V1__FittedParam *param = fit->params[i];
+        document_set(values, param->name, document_number(param->value));
+        document_set(errors, param->name, document_number(param->standard_error));
+        document_set(initial, param->name, document_number(param->initial));
+    }
+
+    json_t *document = json_object();
+    document_set(document, "params", values);
+    document_set(document, "stderr", errors);
+    document_set(document, "loglik", document_number(fit->loglik));
+    document_set(document, "initial_params", initial);
+    document_set(document, "initial_loglik", document_number(fit->initial_loglik));
+    document_set(document, "samples", json_integer((json_int_t)fit->samples));
+    document_set(document, "evaluations", json_integer(fit->evaluations));
+    document_set(document, "converged", json_boolean(fit->converged));
+    document_set(document, "applied", json_boolean(fit->applied));
+    document_set(document, "warnings", document_texts(fit->warnings, fit->n_warnings));
+    document_print(document);
+}
+
+static void print_rows(const Kalmand__V1__FitResponse *fit, enum format format)
+{
+    struct rows *rows = rows_begin(format);
+    rows_columns(rows, "param value stderr initial");
+    for (size_t i = 0; i < fit->n_params; i++) {
+        rows_text(rows, fit->params[i]->name);
+        rows_estimate(rows, fit->params[i]->value, fit->params[i]->standard_error);
+        rows_rough(rows, fit->params[i]->standard_error);
+        rows_number(rows, fit->params[i]->initial);
+    }
+    rows_end(rows);
+
+    report_note("Log-likelihood %.2f over %" PRIu64 " samples; it was %.2f.", fit->loglik,
+                fit->samples, fit->initial_loglik);
+    report_note(fit->applied ? "The session uses these values from now on."
+                             : "The session is unchanged.");
+}
+
+static void print_result(const Kalmand__V1__FitResponse *fit, enum format format)
+{
+    if (format == FORMAT_JSON) {
+        print_document(fit);
+    } else {
+        print_rows(fit, format);
+    }
+    for (size_t i = 0; i < fit->n_warnings; i++) {
+        report_warning("%s", fit->warnings[i]);
+    }
+    if (!fit->converged && fit->n_warnings == 0) {
+        report_warning("the search did not converge; these are the best values it found");
+    }
+}
+
+/* Follows the reports of progress. Returns the last response, or NULL after reporting a failure. */
+static Kalmand__V1__Response *await_result(struct invocation *call,
+                                           const Kalmand__V1__Request *request)
+{
+    progress_show("Fitting", 0, 1);
+    Kalmand__V1__Response *response = server_call(call, request);
+
+    while (response != NULL && response->more) {
+        /* The expected number is a guess, and the bar must not look finished too soon. */
+        uint64_t done = response->fit->evaluations;
+        uint64_t least = done + done / 10 + 1;
+        uint64_t expected = response->fit->expected_evaluations;
+        progress_show("Fitting", done, expected > least ? expected : least);
+
+        struct kalmand_error err;
+        uint64_t id = response->id;
+        kalmand_response_free(response);
+        response = kalmand_receive(call->client, id, &err);
+        if (response == NULL) {
+            server_report(&err);
+        }
+    }
+    return response;
+}
+
+static int run(struct invocation *call)
+{
+    struct range range;
+    int status = range_parse(&range, call);
+    if (status != EXIT_SUCCESS) {
+        return status;
+    }
+
+    Kalmand__V1__FitRequest fit = KALMAND__V1__FIT_REQUEST__INIT;
+    fit.session = (char *)call->operands[0];
+    fit.params = (char **)call->operands + 1;
+    fit.n_params = call->operand_count - 1;
+    fit.range = &range.message;
+    fit.apply = option_given(call, "apply");
+
+    Kalmand__V1__Request request = KALMAND_REQUEST(FIT, fit, &fit);
+    Kalmand__V1__Response *response = await_result(call, &request);
+    if (response == NULL) {
+        return EXIT_FAILURE;
+    }
+    print_result(response->fit, call->format);
+    kalmand_response_free(response);
+    return EXIT_SUCCESS;
+}
+
+const struct command command_fit = {
+    .name = "fit",
+    .operands = "NAME PARAM...",
+    .min_operands = 2,
+    .max_operands = COMMAND_ANY_NUMBER,
+    .summary = "find the params that best explain the samples",
+    .description = "Finds the maximum-likelihood values of the named params from the session's "
+                   "stored samples, with their standard errors. 'show' lists the params.\n"
+                   "With --apply, earlier history stays as it was answered.",
+    .example = "kalmanctl fit nile q r --apply",
+    .options = {options, range_options},
+    .patient = true,
+    .run = run,
+};

@@ -1,0 +1,49 @@
+/* Any number of points, summed up in a fixed number of buckets of equal duration. When a point
+ * falls beyond the last bucket, neighbours merge and the duration doubles. Extremes are kept, so
+ * one spike in a million points still shows. */
+#ifndef KALMANCTL_SERIES_H
+#define KALMANCTL_SERIES_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum { SERIES_BUCKETS = 2048, SERIES_BAND_DEVIATIONS = 2 };
+
+/* NaN marks what is absent. */
+struct point {
+    int64_t time_ns;
+    double estimate, deviation, measured, z_score;
+    bool outlier;
+};
+
+/* Low and high mean nothing while the count is 0. */
+struct extent {
+    double low, high;
+    uint64_t count;
+};
+
+struct bucket {
+    struct extent seconds; /* since the series' start */
+    struct extent estimate, band, measured, outliers, z_scores;
+    double first_estimate, last_estimate;
+};
+
+/* Starts zeroed. Points may come somewhat out of order. */
+struct series {
+    int64_t start_ns;
+    unsigned shift; /* a bucket lasts 2^shift nanoseconds */
+    uint64_t point_count;
+    struct bucket buckets[SERIES_BUCKETS];
+};
+
+void series_add(struct series *series, struct point point);
+
+/* The whole series as one bucket. */
+struct bucket series_total(const struct series *series);
+
+/* Passes over NaN, and keeps values small enough to subtract. */
+void extent_add(struct extent *extent, double value);
+void extent_merge(struct extent *extent, struct extent other);
+
+#endif

@@ -1,0 +1,24 @@
+/* Times on the command line, read the way a session prints its own. */
+#ifndef KALMANCTL_RANGE_H
+#define KALMANCTL_RANGE_H
+
+#include "invocation.h"
+
+#include <kalmand/requests.h>
+
+/* `message` points into the struct, so do not copy it. */
+struct range {
+    Kalmand__V1__Range message;
+    Kalmand__V1__Time from, to;
+};
+
+/* --from and --to, and --last. */
+extern const struct option_spec range_options[];
+extern const struct option_spec range_last_option[];
+
+/* Both ask the daemon about the session in the first operand if there is a time to read. They
+ * return an exit status, having reported any failure. */
+int range_parse(struct range *range, struct invocation *call);
+int range_parse_time(Kalmand__V1__Time *time, struct invocation *call, const char *option);
+
+#endif
