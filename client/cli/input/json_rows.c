@@ -139,6 +139,9 @@ static void flatten(struct json_rows *rows, json_t *value, char path[KEY_SIZE], 
         return;
     }
 
+    /* Where other rows have a number, this one must not pass for a missing value. */
+    set_cell(rows, path, json_is_array(value) ? "[...]" : "{...}", false);
+
     const char *dot = length > 0 ? "." : "";
     const char *key = NULL;
     json_t *member = NULL;

@@ -66,6 +66,10 @@ static struct sketch sketch_record(const struct records *records, const struct s
             sketch.value_mask |= bit;
         }
     }
+    /* One cell and a row of delimiters is a title, whatever it says. */
+    if (sketch.width > 1 && sketch.filled_width == 1) {
+        sketch.known_names = 0;
+    }
     return sketch;
 }
 
@@ -201,8 +205,10 @@ static struct reading read_without_header(const struct sketches *all)
         };
         /* A garbled first row is still a row, and passing it over as a title would hide it. */
         bool is_row = !is_wordy(row) || row->counts[CONTENT_WORD] == 0;
-        if (is_row && fits(pattern, row) && weigh_rows(&reading, all, i, pattern)) {
-            reading.layout.certain = named.width > 0 || values_in(row) >= row->counts[CONTENT_WORD];
+        if (is_row && fits(pattern, row) &&
+            (weigh_rows(&reading, all, i, pattern) || all->count == 1)) {
+            reading.layout.certain &=
+                named.width > 0 || values_in(row) >= row->counts[CONTENT_WORD];
             return reading;
         }
     }
@@ -247,7 +253,8 @@ static struct reading best_reading(const struct sketches *all)
             end++;
         }
         size_t names = pick_names_row(all, first, end);
-        if (end > first && !follows_data(all, names)) {
+        if (end > first && all->items[names].counts[CONTENT_WORD] > 0 &&
+            !follows_data(all, names)) {
             struct reading reading = read_with_header(all, names);
             best = displaces(&reading, &best) ? reading : best;
         }

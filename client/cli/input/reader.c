@@ -107,7 +107,8 @@ static bool read_values(struct reader *reader)
         if (column == NO_INDEX) {
             row->values[i] = NAN;
         } else if (column == reader->binding.time &&
-                   content_of(table_cell(&reader->table, column)) != CONTENT_NUMBER) {
+                   (reader->dates ||
+                    content_of(table_cell(&reader->table, column)) == CONTENT_CLOCK)) {
             row->values[i] = (double)row->time_ns / 1e9;
         } else if (!notation_read_number(&row->values[i], &reader->notation, column)) {
             return false;
