@@ -37,7 +37,7 @@ static void fail_requests(struct kalmand_client *client, const struct kalmand_er
 /* No pause at first, then doubling to about a second. False once the time is up. */
 static bool pause_before_attempt(struct kc_outage *outage, int retry_ms)
 {
-    int attempt = outage->attempts++;
+    unsigned attempt = outage->attempts++;
     if (attempt == 0) {
         outage->start_ms = kc_now_ms();
         return true;

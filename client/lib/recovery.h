@@ -7,7 +7,7 @@
 /* The attempts of one blocking call, which starts with it zeroed. */
 struct kc_outage {
     int64_t start_ms;
-    int attempts;
+    unsigned attempts;
 };
 
 /* Reconnects, learns what the server has, and resends the rest. When it gives up it returns the

@@ -4,8 +4,6 @@
 #include <stdlib.h>
 
 #define MARGIN_SHARE 0.04
-#define MIN_Z_REACH 4.0
-#define MAX_Z_REACH 8.0
 
 /* How far the axis follows the band, in its usual widths. */
 #define BAND_REACH 1.5
@@ -67,12 +65,8 @@ bool chart_fit(struct chart *chart)
     }
 
     double duration_s = chart->total.seconds.high;
-    struct extent z = chart->total.z_scores;
-    double z_reach = fmin(fmax(fmax(-z.low, z.high), MIN_Z_REACH), MAX_Z_REACH);
-
     chart->time = duration_s > 0 ? (struct axis){0, duration_s} : (struct axis){-1, 1};
     chart->value = with_margin(values);
-    chart->z_score = (struct axis){-z_reach, z_reach};
     return true;
 }
 

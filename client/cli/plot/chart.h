@@ -16,7 +16,7 @@ struct chart {
 
     /* Set by chart_fit. */
     struct bucket total;
-    struct axis time, value, z_score;
+    struct axis time, value;
 };
 
 /* Chooses the axes. False if there is nothing to draw. */

@@ -27,7 +27,7 @@ enum {
     Z_BOTTOM = 540,
 };
 
-enum { VALUE_TICKS = 8, TIME_TICKS = 10 };
+enum { VALUE_TICKS = 8, TIME_TICKS = 10, Z_REACH = 5 };
 
 struct panel {
     const struct chart *chart;
@@ -154,6 +154,13 @@ static double write_key(double x, const char *stroke, double length, const char 
     return x + length + 28 + (double)(strlen(name) * (CHARACTER_WIDTH - 1));
 }
 
+static const char *outlier_name(const struct chart *chart)
+{
+    struct extent outliers = chart->total.outliers;
+    bool inside = outliers.low >= chart->value.low && outliers.high <= chart->value.high;
+    return inside ? "outlier" : "outlier, at the edge if beyond it";
+}
+
 static void write_heading(const struct chart *chart, double x)
 {
     write_text(x, 32, "font-size='17' font-weight='bold' fill='" INK "'", chart->title);
@@ -164,7 +171,8 @@ static void write_heading(const struct chart *chart, double x)
                       "measured");
     }
     if (chart->total.outliers.count > 0) {
-        write_key(x, "stroke='" RED "' stroke-width='5' stroke-linecap='round'", 0, "outlier");
+        write_key(x, "stroke='" RED "' stroke-width='5' stroke-linecap='round'", 0,
+                  outlier_name(chart));
     }
 
     /* The ticks of a short span leave out the date. */
@@ -194,7 +202,7 @@ static void write_z_scores(const struct panel *panel)
                   panel->left, y_of(panel, CHART_Z_LIMIT), RIGHT_EDGE, panel->left,
                   y_of(panel, -CHART_Z_LIMIT), RIGHT_EDGE);
     write_dots(panel, "class='z-scores' stroke='" MUTED "' opacity='0.75'", size, z_scores);
-    write_dots(panel, "class='surprises' stroke='" RED "'", size + 1, chart_surprises);
+    write_dots(panel, "class='surprises' stroke='" RED "'", fmax(size, 3.5), chart_surprises);
 }
 
 void chart_write_svg(const struct chart *chart)
@@ -206,7 +214,7 @@ void chart_write_svg(const struct chart *chart)
 
     double left = fmax(52, 24 + (double)(CHARACTER_WIDTH * axis_widest_label(&value_ticks)));
     struct panel values = {chart, chart->value, left, VALUES_TOP, VALUES_BOTTOM};
-    struct panel scores = {chart, chart->z_score, left, Z_TOP, Z_BOTTOM};
+    struct panel scores = {chart, {-Z_REACH, Z_REACH}, left, Z_TOP, Z_BOTTOM};
 
     output_printf("<svg xmlns='http://www.w3.org/2000/svg' width='%d' height='%d' "
                   "viewBox='0 0 %d %d' font-family='sans-serif' font-size='12' fill='" MUTED "'>\n",

@@ -12,8 +12,6 @@ enum {
     MIN_COLUMNS = 20,
     MIN_LINES = 6,
     MAX_LINES = 28,
-    SHORT_Z_LINES = 5,
-    TALL_Z_LINES = 9,
     TALL_SCREEN_LINES = 36,
     OTHER_LINES = 7, /* title, legend, dividers, time labels and the next prompt */
     COLUMNS_FOR_A_TIME = 13,
@@ -175,9 +173,10 @@ static void print_time_axis(const struct chart *chart, const struct canvas *canv
 
 static void print_key(const char *glyphs, enum style style, const char *name)
 {
+    output_string("  ");
     output_styled_text(glyphs, style);
     output_style(STYLE_DIM);
-    output_printf(" %s  ", name);
+    output_printf(" %s", name);
     output_style(STYLE_PLAIN);
 }
 
@@ -187,7 +186,7 @@ static void print_heading(const struct chart *chart, const struct mark *measured
     output_styled_text(chart->title, STYLE_BOLD);
     output_string("\n");
 
-    output_repeat(" ", margin + 2);
+    output_repeat(" ", margin);
     print_key("⠒⠒", estimate_pen.style, chart->line_name);
     print_key("░░", band_mark.style, "±2 sd");
     if (chart->total.measured.count > 0) {
@@ -206,14 +205,17 @@ static size_t room(size_t available, size_t taken, size_t least, size_t most)
     return left < most ? left : most;
 }
 
+/* The reach is such that the limits fall in the middle of a line. */
+static struct panel z_panel(bool tall)
+{
+    double reach = tall ? 4.5 : 3.75;
+    return (struct panel){.axis = {-reach, reach}, .ticks = chart_z_ticks(), .lines = tall ? 9 : 5};
+}
+
 void chart_write_text(const struct chart *chart)
 {
     size_t screen_lines = terminal_lines(STDOUT_FILENO);
-    struct panel z_scores = {
-        .axis = chart->z_score,
-        .ticks = chart_z_ticks(),
-        .lines = screen_lines >= TALL_SCREEN_LINES ? TALL_Z_LINES : SHORT_Z_LINES,
-    };
+    struct panel z_scores = z_panel(screen_lines >= TALL_SCREEN_LINES);
     struct panel values = {
         .axis = chart->value,
         .lines = room(screen_lines, z_scores.lines + OTHER_LINES, MIN_LINES, MAX_LINES),
