@@ -14,6 +14,7 @@ enum {
     PUSH_BYTES = 1024 * 1024, /* roughly, of a push and its answer together */
     FULL_PUSHES_UNDER_WAY = 4,
     MAX_UNDER_WAY = 512, /* a push ends where the session changes, so they may be tiny */
+    MAX_UNANSWERED = (FULL_PUSHES_UNDER_WAY + 1) * MAX_PUSH_SAMPLES,
     MAX_TOLD = 5,
 };
 
@@ -41,7 +42,7 @@ struct feed_pipeline {
     /* Two rings, each indexed by running counts. */
     struct push pushes[MAX_UNDER_WAY];
     uint64_t pushes_sent, pushes_answered;
-    struct origin *origins;
+    struct origin origins[MAX_UNANSWERED];
     uint64_t samples_added, samples_answered;
 
     uint64_t refused, refusals_told, alarms;
@@ -56,11 +57,6 @@ static size_t choose_capacity(const struct feed_sessions *sessions,
                      (detail->gains ? model->n_axes * model->n_fields : 0);
     size_t capacity = PUSH_BYTES / (numbers * sizeof(double)) + 1;
     return capacity < MAX_PUSH_SAMPLES ? capacity : MAX_PUSH_SAMPLES;
-}
-
-static size_t origin_count(const struct feed_pipeline *pipeline)
-{
-    return (FULL_PUSHES_UNDER_WAY + 1) * pipeline->capacity;
 }
 
 /* A session keeps the style of the times that it was first fed. */
@@ -111,7 +107,6 @@ struct feed_pipeline *feed_pipeline_begin(const struct feed_sessions *sessions,
     }
 
     pipeline->capacity = choose_capacity(sessions, &pipeline->detail);
-    pipeline->origins = memory_array(origin_count(pipeline), sizeof *pipeline->origins);
     prepare_request(pipeline, input->dates);
     return pipeline;
 }
@@ -128,7 +123,7 @@ static bool fail(struct feed_pipeline *pipeline, const struct kalmand_error *err
 /* Of a sample of the oldest push that is under way. */
 static struct origin origin_of(const struct feed_pipeline *pipeline, size_t index)
 {
-    return pipeline->origins[(pipeline->samples_answered + index) % origin_count(pipeline)];
+    return pipeline->origins[(pipeline->samples_answered + index) % MAX_UNANSWERED];
 }
 
 static void tell_refusals(struct feed_pipeline *pipeline, const struct push *push,
@@ -228,7 +223,7 @@ bool feed_pipeline_add(struct feed_pipeline *pipeline, struct feed_session *sess
     request->n_values += width;
     request->channels[request->n_times_ns] = (uint32_t)sample->channel;
     request->times_ns[request->n_times_ns++] = sample->time_ns;
-    pipeline->origins[pipeline->samples_added++ % origin_count(pipeline)] =
+    pipeline->origins[pipeline->samples_added++ % MAX_UNANSWERED] =
         (struct origin){sample->file, sample->line};
     return true;
 }
@@ -259,7 +254,6 @@ bool feed_pipeline_end(struct feed_pipeline *pipeline)
     free(pipeline->request.times_ns);
     free(pipeline->request.channels);
     free(pipeline->request.values);
-    free(pipeline->origins);
     free(pipeline);
     return ok;
 }

@@ -14,6 +14,7 @@ struct binder {
     const char *path;
     bool *taken;   /* by column */
     bool *decided; /* by input, even if it has no column */
+    bool time_chosen;
 };
 
 static bool same_name(const char *a, const char *b)
@@ -145,6 +146,7 @@ static bool bind_time(struct binder *binder)
         (!decided && !time_column_find(binding, binder->table, binder->schema, binder->taken))) {
         return false;
     }
+    binder->time_chosen = decided;
     if (binding->time != NO_INDEX) {
         time_column_pair(binding, binder->table, !decided);
         binder->taken[binding->time] = true;
@@ -233,9 +235,13 @@ static void bind_unseen_keys(struct binder *binder)
 static void tell_of_no_time(const struct binder *binder)
 {
     const struct table *table = binder->table;
-    size_t free_count = 0;
-    find_spare(binder, &free_count);
-    if (binder->binding->time == NO_INDEX && free_count > 0 && supplies_any(binder)) {
+    bool doubtful = false;
+    for (size_t i = 0; i < table->columns.count; i++) {
+        const struct column *column = &table->columns.items[i];
+        doubtful |= !binder->taken[i] && column_filled(column) > column->counts[CONTENT_WORD];
+    }
+    if (binder->binding->time == NO_INDEX && !binder->time_chosen && doubtful &&
+        supplies_any(binder)) {
         listener_note(table_listener(table),
                       "%s has no time column, so each row is one step; --time names one",
                       table_name(table));

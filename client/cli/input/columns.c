@@ -27,7 +27,7 @@ void columns_free(struct columns *columns)
 
 void column_add_label(struct column *column, const char *label)
 {
-    if (*label == '\0' || column->label_count == COLUMN_MAX_LABELS) {
+    if (*label == '\0' || strcmp(label, "-") == 0 || column->label_count == COLUMN_MAX_LABELS) {
         return;
     }
     char *name = column->label_count > 0 ? memory_printf("%s %s", column->name, label)

@@ -30,7 +30,7 @@ struct columns {
 size_t columns_add(struct columns *columns);
 void columns_free(struct columns *columns);
 
-/* An empty label is no label. */
+/* An empty label is no label, and nor is a dash. */
 void column_add_label(struct column *column, const char *label);
 void column_clear_labels(struct column *column);
 

@@ -5,6 +5,8 @@
 #include "content.h"
 #include "names.h"
 
+#include <string.h>
+
 enum { MAX_SKETCHES = 200, ENOUGH_SKETCHES = 30, MAX_HEADER_ROWS = 4 };
 
 /* What one record holds. The masks have a bit for each of the first 64 cells. */
@@ -13,7 +15,7 @@ struct sketch {
     bool after_blank;
     size_t width, filled_width;
     int counts[CONTENT_KINDS];
-    int known_names;
+    int known_names, dashes;
     uint64_t word_mask, value_mask;
 };
 
@@ -59,6 +61,7 @@ static struct sketch sketch_record(const struct records *records, const struct s
         enum content content = content_of(cells->items[i]);
         uint64_t bit = i < 64 ? UINT64_C(1) << i : 0;
         sketch.counts[content]++;
+        sketch.dashes += strcmp(cells->items[i], "-") == 0;
         if (content == CONTENT_WORD) {
             sketch.word_mask |= bit;
             sketch.known_names += is_known_name(cells->items[i], schema);
@@ -138,17 +141,24 @@ static size_t header_start(const struct sketches *all, size_t names)
     return first;
 }
 
-/* Units and the like below the header: words where the rows have values. */
+/* Units and the like: words where the rows have values, or just the dashes that mean "no unit". */
+static bool continues_header(const struct sketch *row, uint64_t value_columns)
+{
+    if (!is_wordy(row)) {
+        return row->dashes > 0 &&
+               (size_t)row->dashes + (size_t)row->counts[CONTENT_EMPTY] == row->width;
+    }
+    return __builtin_popcountll(row->word_mask & value_columns) >
+           __builtin_popcountll(row->word_mask & ~value_columns);
+}
+
 static size_t header_end(const struct sketches *all, size_t names)
 {
     const struct sketch *header = &all->items[names];
-    uint64_t values = header->width > 1 ? columns_with_values(all, names + 1) : 0;
+    uint64_t values = columns_with_values(all, names + 1);
     size_t end = names + 1;
-    while (end < all->count && end - names < MAX_HEADER_ROWS) {
-        const struct sketch *below = &all->items[end];
-        if (!is_wordy(below) || !(below->word_mask & values) || !fits(header, below)) {
-            break;
-        }
+    while (header->width > 1 && end < all->count && end - names < MAX_HEADER_ROWS &&
+           continues_header(&all->items[end], values) && fits(header, &all->items[end])) {
         end++;
     }
     return end;

@@ -112,11 +112,11 @@ static const char *time_fault(enum timestamp_status status, const struct timesta
     }
 }
 
-/* Only a count that may hold a comma, or a point that is no decimal mark, needs rewriting. */
+/* Whether it could be a count with a decimal comma or grouped digits. */
 static bool may_be_dressed(const struct notation *notation, const char *text)
 {
     return notation->style.kind != TIMESTAMP_DATE &&
-           (strchr(text, ',') || (notation->mark != '.' && strchr(text, '.')));
+           text[strspn(text, notation->mark == '.' ? "0123456789." : "0123456789")] != '\0';
 }
 
 /* The time of the latest row as timestamp_parse takes it. NULL on failure. */
@@ -158,16 +158,18 @@ bool notation_read_time(int64_t *time_ns, struct notation *notation)
         return false;
     }
 
+    const char *shown =
+        notation->binding->clock != NO_INDEX ? text : table_cell(notation->table, column);
     bool first = notation->style.kind == TIMESTAMP_UNDECIDED;
     enum timestamp_status status = timestamp_parse(time_ns, text, &notation->style);
     if (status != TIMESTAMP_OK) {
         notation->in_doubt |= status == TIMESTAMP_AMBIGUOUS;
-        return refuse(notation, text, column,
+        return refuse(notation, shown, column,
                       decimal_is_missing(text) ? "leaves the row without a time"
                                                : time_fault(status, &notation->style));
     }
     if (first && is_doubtful_count(notation, *time_ns)) {
-        return refuse(notation, text, column,
+        return refuse(notation, shown, column,
                       "is not a date; give --time-unit excel if it counts a spreadsheet's days, or "
                       "--time-unit s if it counts seconds");
     }

@@ -13,7 +13,8 @@ static void add_labels(struct table *table)
 {
     const struct cells *cells = &table->records.cells;
     /* pandas puts the name of the first column in a row of its own, below the names of the rows. */
-    if (cells->count > 1 && cells_filled_width(cells) == 1) {
+    if (cells->count > 1 && cells_filled_width(cells) == 1 &&
+        name_time(cells->items[0]) != NAME_NO_TIME) {
         column_clear_labels(&table->columns.items[0]);
     }
     for (size_t i = 0; i < cells->count && i < table->columns.count; i++) {

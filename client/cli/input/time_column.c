@@ -114,21 +114,39 @@ static bool is_day(const struct column *column)
            (time_column_promises_dates(column) && holds_instants(column));
 }
 
-static bool is_named_clock(const struct column *column)
+static bool is_clock(const struct column *column)
 {
-    return holds(column, CONTENT_CLOCK) && rank_labels(column) != NAME_NO_TIME;
+    return holds(column, CONTENT_CLOCK);
+}
+
+/* A column such as "sunrise" holds times of day, but not those of the samples. */
+static bool is_own_clock(const struct column *column)
+{
+    return is_clock(column) && (column->label_count == 0 || rank_labels(column) != NAME_NO_TIME);
+}
+
+static void find_clock(struct binding *binding, const struct table *table)
+{
+    binding->clock = find_only(&table->columns, is_own_clock);
+    size_t other = find_only(&table->columns, is_clock);
+    if (binding->clock == NO_INDEX && other != NO_INDEX) {
+        listener_note(table_listener(table),
+                      "%s: the times of day in column \"%s\" are not used; name it with --time to "
+                      "join it to the dates",
+                      table_name(table), table->columns.items[other].name);
+    }
 }
 
 void time_column_pair(struct binding *binding, const struct table *table, bool from_date)
 {
     const struct columns *columns = &table->columns;
     const struct column *column = &columns->items[binding->time];
-    size_t day = holds(column, CONTENT_CLOCK) ? find_only(columns, is_day) : NO_INDEX;
+    size_t day = is_clock(column) ? find_only(columns, is_day) : NO_INDEX;
     if (day != NO_INDEX) {
         binding->clock = binding->time;
         binding->time = day;
     } else if (from_date && is_day(column)) {
-        binding->clock = find_only(columns, is_named_clock);
+        find_clock(binding, table);
     }
 }
 

@@ -52,7 +52,13 @@ static const struct trial columns[] = {
     {{"start,end,value\n2024-01-05,2024-01-06,1\n"}, .error = "the time: start, end; choose"},
     {{"date,time,value\n2024-01-05,7,1\n"}, .error = "--time COLUMN"},
     {{"date,time,value\n20240105,10:30,1\n"}, .samples = "2024-01-05T10:30:00 1"},
-    {{"date,sunrise,value\n2024-01-05,08:05,1\n"}, .samples = "2024-01-05 1"},
+    {{"2024-01-05 10:30:00 1\n"}, .samples = "2024-01-05T10:30:00 1"},
+    {{"date,sunrise,value\n2024-01-05,08:05,1\n"},
+     .samples = "2024-01-05 1",
+     .note = "\"sunrise\" are not used"},
+    {{"date,sunrise,value\n2024-01-05,08:05,1\n"},
+     .maps = {{NULL, NULL, "sunrise"}},
+     .samples = "2024-01-05T08:05:00 1"},
 };
 
 START_TEST(columns_find_their_fields)
