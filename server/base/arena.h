@@ -1,0 +1,37 @@
+/* Memory that is handed out piece by piece and freed all at once.
+ * A zeroed arena is ready for use and has no cap. */
+#ifndef BASE_ARENA_H
+#define BASE_ARENA_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+struct arena {
+    struct arena_block *blocks;
+    char *next;
+    size_t room_bytes;
+    size_t held_bytes;
+    size_t cap_bytes; /* 0 for none */
+    bool failed;      /* an allocation returned NULL; lets a caller check many at once */
+};
+
+/* Memory aligned to 16 bytes, or NULL. arena_take leaves its contents undefined. */
+void *arena_take(struct arena *arena, size_t bytes);
+void *arena_zeroed(struct arena *arena, size_t count, size_t item_bytes);
+char *arena_text(struct arena *arena, const char *text);
+
+#define arena_array(arena, type, count) ((type *)arena_zeroed(arena, count, sizeof(type)))
+
+/* Hands all of an arena's memory to the one returned, and leaves it empty. */
+static inline struct arena arena_move(struct arena *arena)
+{
+    struct arena moved = *arena;
+    *arena = (struct arena){0};
+    return moved;
+}
+
+/* Frees everything, but keeps one block of modest size for the next use. */
+void arena_reset(struct arena *arena);
+void arena_free(struct arena *arena);
+
+#endif

@@ -1,0 +1,23 @@
+/* A growable run of bytes. A zeroed buffer is empty; a failed call leaves it as it was. */
+#ifndef BASE_BUFFER_H
+#define BASE_BUFFER_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct buffer {
+    uint8_t *bytes;
+    size_t size;
+    size_t capacity;
+};
+
+/* Makes room for this many bytes beyond `size`. */
+bool buffer_reserve(struct buffer *buffer, size_t more_bytes);
+bool buffer_append(struct buffer *buffer, const void *bytes, size_t size);
+
+/* Removes bytes from the front. */
+void buffer_consume(struct buffer *buffer, size_t size);
+void buffer_free(struct buffer *buffer);
+
+#endif

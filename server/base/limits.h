@@ -1,0 +1,40 @@
+/* Every bound on what a client may ask for. docs/protocol.md lists them for users. */
+#ifndef BASE_LIMITS_H
+#define BASE_LIMITS_H
+
+enum {
+    /* Models */
+    LIMIT_MODEL_BYTES = 512 << 10,
+    LIMIT_MODEL_VALUES = 100000, /* with aliases expanded */
+    LIMIT_MODEL_DEPTH = 16,
+    LIMIT_MODEL_KEYS = 1024, /* in one mapping */
+    LIMIT_IDENTIFIER_BYTES = 64,
+    LIMIT_EXPRESSION_DEPTH = 400,
+    LIMIT_EXPRESSION_NODES = 200000, /* derivatives included */
+    LIMIT_COMPILED_BYTES = 64 << 20,
+    LIMIT_AXES = 128,
+    LIMIT_FIELDS = 128,
+    LIMIT_GIVENS = 256,
+    LIMIT_NOISES = 128,
+    LIMIT_OUTPUTS = 128,
+    LIMIT_CHANNELS = 32,
+
+    /* Sessions */
+    LIMIT_NAME_BYTES = 200,
+    LIMIT_SOURCE_BYTES = 64,
+    LIMIT_SOURCES = 1024,
+    LIMIT_STATE_BYTES = 128 << 20,
+    LIMIT_REWIND_SAMPLES = 100000,
+    LIMIT_INTEGRATION_STEPS = 20000,
+
+    /* Requests */
+    LIMIT_REPLY_BYTES = 32 << 20,
+    LIMIT_LIST_PAGE = 1000,
+    LIMIT_REFUSAL_REASONS = 8,
+    LIMIT_STEPS = 10000000, /* of a forecast or simulation */
+    LIMIT_ANALYSIS_BYTES = 512 << 20,
+    LIMIT_FIT_PARAMS = 32,
+    LIMIT_WATCHES = 1024, /* on one connection */
+};
+
+#endif

@@ -1,0 +1,30 @@
+/* dy/dt = f(y), by the Dormand-Prince 5(4) pair with control of the local error. */
+#ifndef MATH_ODE_H
+#define MATH_ODE_H
+
+#include "math/matrix.h"
+
+enum { ODE_STAGES = 7, ODE_GROUPS = 3 };
+
+struct ode {
+    void (*slope)(void *context, double *dy, const double *y);
+    void *context;
+
+    /* y is cut into groups of like quantities, with padded ends; unused groups end at 0. A value
+     * far below the largest of its group is held to an absolute, not a relative, error. */
+    size_t group_ends[ODE_GROUPS];
+    double tolerance;
+
+    double *stages; /* workspace */
+    double *trial;
+    double *error;
+};
+
+/* Allocates for up to `capacity` values; the caller fills in the rest. */
+void ode_init(struct ode *ode, struct arena *arena, size_t capacity);
+
+/* Advances y by t. Returns the number of steps, or 0 if `most_steps` were not enough: the problem
+ * is stiff, or its solution leaves the finite numbers. */
+size_t ode_solve(struct ode *ode, double *y, double t, size_t most_steps);
+
+#endif

@@ -1,0 +1,58 @@
+#include "math/random.h"
+
+#include <math.h>
+
+void random_seed(struct random *random, uint64_t seed)
+{
+    /* SplitMix64, so that neighbouring seeds give unrelated states. */
+    for (size_t i = 0; i < RANDOM_WORDS; i++) {
+        seed += 0x9e3779b97f4a7c15;
+        uint64_t mixed = (seed ^ seed >> 30) * 0xbf58476d1ce4e5b9;
+        mixed = (mixed ^ mixed >> 27) * 0x94d049bb133111eb;
+        random->words[i] = mixed ^ mixed >> 31;
+    }
+}
+
+static uint64_t rotate_left(uint64_t word, int bits)
+{
+    return word << bits | word >> (64 - bits);
+}
+
+double random_uniform(struct random *random)
+{
+    const uint64_t *old = random->words;
+    uint64_t bits = rotate_left(old[0] + old[3], 23) + old[0];
+    uint64_t even = old[0] ^ old[2];
+    uint64_t odd = old[1] ^ old[3];
+
+    *random = (struct random){
+        {old[0] ^ odd, old[1] ^ even, even ^ old[1] << 17, rotate_left(odd, 45)},
+    };
+    return (double)(bits >> 11) * 0x1p-53;
+}
+
+/* Marsaglia's polar method gives two at a time. */
+void random_normals(struct random *random, double *values, size_t count)
+{
+    for (size_t i = 0; i < count;) {
+        double u = 2 * random_uniform(random) - 1;
+        double v = 2 * random_uniform(random) - 1;
+        double square = u * u + v * v;
+        if (square >= 1 || square == 0) {
+            continue;
+        }
+
+        double scale = sqrt(-2 * log(square) / square);
+        values[i++] = u * scale;
+        if (i < count) {
+            values[i++] = v * scale;
+        }
+    }
+}
+
+double random_normal(struct random *random)
+{
+    double value = 0;
+    random_normals(random, &value, 1);
+    return value;
+}

@@ -1,0 +1,120 @@
+#include "math/ud.h"
+
+#include <float.h>
+#include <math.h>
+
+#include "math/matrix.h"
+
+void ud_from_columns(struct ud P, double *W, const double *w, size_t count, double *work)
+{
+    size_t stride = padded(P.n);
+
+    for (size_t j = P.n; j-- > 0;) {
+        /* The weighted products of row j with itself and the rows above are D_j u. */
+        double *u = P.U + j * stride;
+        for (size_t k = 0; k < count; k++) {
+            work[k] = w[k] * W[k * stride + j];
+        }
+        vector_zero(u, stride);
+        vector_combine(u, W, work, j + 1, count, stride);
+
+        /* A subnormal D_j has no reciprocal, and counts as zero. NaN stays, to be found later. */
+        bool vanishes = u[j] < DBL_MIN;
+        P.D[j] = vanishes ? 0 : u[j];
+        vector_scale(u, vanishes ? 0 : 1 / u[j], u, j + 1);
+        u[j] = 1;
+
+        /* Take row j out of the rows above. Row j itself becomes exactly zero. */
+        for (size_t k = 0; k < count && j > 0; k++) {
+            double *column = W + k * stride;
+            vector_add(column, -column[j], u, j + 1);
+        }
+    }
+}
+
+void ud_project(double *f, struct ud P, const double *h)
+{
+    size_t stride = padded(P.n);
+    for (size_t j = 0; j < P.n; j++) {
+        f[j] = vector_dot(P.U + j * stride, h, j + 1);
+    }
+}
+
+double ud_variance(struct ud P, const double *f)
+{
+    double variance = 0;
+    for (size_t j = 0; j < P.n; j++) {
+        variance += P.D[j] * f[j] * f[j];
+    }
+    return variance;
+}
+
+/* The column update for r = 0. What cancels must become exactly zero, or the next exact
+ * measurement would take the rounding error for variance and condition on it. */
+static void update_column_exactly(double *u, double *b, double lambda, double v, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        double old = u[i];
+        double sum = old + lambda * b[i];
+        u[i] = fabs(sum) > 64 * DBL_EPSILON * fabs(old) ? sum : 0;
+        b[i] += v * old;
+    }
+}
+
+double ud_update(struct ud P, double *b, const double *f, double r)
+{
+    size_t stride = padded(P.n);
+    double s = r;
+    vector_zero(b, stride);
+
+    for (size_t j = 0; j < P.n; j++) {
+        double v = P.D[j] * f[j];
+        double before = s;
+        s += v * f[j];
+        if (v == 0 || s == 0) {
+            continue;
+        }
+
+        double *u = P.U + j * stride;
+        double lambda = before > 0 ? -f[j] / before : 0;
+        P.D[j] *= before / s;
+
+        if (r == 0) {
+            update_column_exactly(u, b, lambda, v, j + 1);
+            continue;
+        }
+        for (size_t i = 0; i <= j; i += PACK) {
+            pack old = PACK_AT(u, i);
+            PACK_AT(u, i) = old + lambda * PACK_AT(b, i);
+            PACK_AT(b, i) += v * old;
+        }
+    }
+    return s;
+}
+
+void ud_diagonal(double *variances, struct ud P)
+{
+    size_t stride = padded(P.n);
+    for (size_t i = 0; i < P.n; i += PACK) {
+        pack sum = {0};
+        for (size_t j = i; j < P.n; j++) {
+            pack u = PACK_AT(P.U + j * stride, i);
+            sum += P.D[j] * u * u;
+        }
+        PACK_AT(variances, i) = sum;
+    }
+}
+
+void ud_expand(double *dense, struct ud P)
+{
+    size_t stride = padded(P.n);
+    vector_zero(dense, P.n * stride);
+    matrix_add_outer(dense, P.U, P.D, P.n, P.n);
+
+    /* The two triangles round differently; clients expect exact symmetry. */
+    for (size_t j = 0; j < P.n; j++) {
+        for (size_t i = 0; i < j; i++) {
+            dense[i * stride + j] = dense[j * stride + i];
+        }
+    }
+}

@@ -1,0 +1,182 @@
+/* A checked, compiled model. It never changes, so any number of threads may read it.
+ * docs/models.md describes the language. */
+#ifndef MODEL_MODEL_H
+#define MODEL_MODEL_H
+
+#include <stdint.h>
+
+#include "base/arena.h"
+#include "base/error.h"
+#include "math/space.h"
+#include "model/program.h"
+
+struct names {
+    const char **items;
+    size_t count;
+};
+
+/* The name's index, or `count` if it is not there. */
+size_t names_find(const struct names *names, const char *name);
+
+/* y = f(x, w) + v, with independent noises w inside and additive noise v.
+ * Derivatives are between offsets (see space.h), and taken at w = 0. */
+struct function {
+    struct space space; /* of y */
+    size_t noise_count;
+    uint16_t *noise_registers;
+
+    /* y */
+    struct program value;
+    /* dy/dx, then the columns of dy/dw. Channels store dy/dx by rows, the dynamics by columns. */
+    struct program slopes;
+    /* The covariance of v, then the variances of w. */
+    struct program noise;
+
+    bool linear;
+    bool fixed;    /* slopes and noise depend on nothing but dt */
+    bool diagonal; /* the components of y have independent noise */
+};
+
+enum dynamics_kind {
+    DYNAMICS_NONE, /* a constant state; the function is a rate of zero */
+    DYNAMICS_NEXT, /* the function gives the next state */
+    DYNAMICS_RATE, /* it gives dx/dt, and its variances are spectral densities */
+};
+
+/* A sample of a channel holds its fields and then its givens. */
+struct channel {
+    const char *name;
+    struct function measure;
+
+    size_t field_count;
+    size_t *fields;      /* indices into the model's fields */
+    size_t *axis_fields; /* for each axis of the measurement, the field that reports it */
+    size_t given_count;
+    size_t *givens;   /* indices into the model's givens */
+    double *defaults; /* NaN where a given is required */
+    bool has_inputs;  /* the dynamics use some of its givens */
+    bool hold_backward;
+
+    double *gate;     /* the largest NIS allowed, by number of axes measured; NULL for no gate */
+    uint32_t recover; /* 0 for never */
+
+    bool has_init;
+    struct program init; /* a whole state, with the states it does not set passed through */
+    bool *init_axes;
+    uint32_t settles; /* the channels whose `init` is no longer wanted once this one was used */
+};
+
+struct param {
+    const char *name;
+    size_t size;
+    double values[4];
+    bool in_variance; /* it appears in a variance, so a fit keeps it positive */
+};
+
+struct filter_option {
+    const char *name;
+    double value;
+    struct place place;
+};
+
+/* What the text says under `filter`. The filter module gives it meaning. */
+struct filter_choice {
+    const char *type;
+    struct place place;
+    struct filter_option *options;
+    size_t option_count;
+};
+
+struct signal_rule {
+    bool enabled;
+    size_t field;
+    double enter;
+    double exit;
+};
+
+struct model {
+    struct arena arena;
+    const char *text; /* with preset and settings merged in: compiling it gives this model again */
+    const char *name;
+    const char *description;
+    struct names warnings;
+    struct param *params;
+    size_t param_count;
+
+    struct space space;
+    struct names axes;
+    struct names quantities; /* the values of the state, then the outputs */
+    const char **units;      /* by quantity */
+
+    double *x0;
+    double *P0;    /* zero along diffuse axes */
+    bool *diffuse; /* by axis, as are the bounds */
+    size_t diffuse_count;
+    double *lower;
+    double *upper;
+    bool bounded;
+
+    enum dynamics_kind dynamics_kind;
+    struct function dynamics;
+    struct channel *channels;
+    size_t channel_count;
+    struct names fields;
+    struct names givens;
+    bool linear;
+
+    /* The quantities that are no plain axis, which are the values of quaternions and the outputs.
+     * The program gives their values, padded, and then the row of derivatives of each. */
+    size_t *derived;
+    size_t derived_count;
+    struct program derive;
+
+    struct signal_rule signal;
+    struct filter_choice filter;
+
+    int64_t time_unit_ns;
+    bool has_t0;
+    int64_t t0_ns;
+    int64_t rewind_ns;
+    int64_t max_gap_ns; /* 0 for none */
+    uint32_t resync;    /* 0 for never */
+
+    /* The register file: the state first, then dt, givens, noises and fields. */
+    double *registers;
+    size_t register_count;
+    size_t variable_count;
+    size_t dt_register;
+    size_t given_register;
+    size_t field_register;
+};
+
+struct model_setting {
+    const char *name;
+    const char *value;
+};
+
+struct model_source {
+    const char *text;   /* a preset's name, or YAML */
+    const char *filter; /* NULL or empty to keep the model's own */
+    const struct model_setting *settings;
+    size_t setting_count;
+};
+
+/* Returns NULL and fills `err` if the model is wrong or memory runs out. */
+struct model *model_compile(const struct model_source *source, struct error *err);
+void model_free(struct model *model);
+
+static inline size_t channel_width(const struct channel *channel)
+{
+    return channel->field_count + channel->given_count;
+}
+
+/* The most values that a sample of any channel has. */
+size_t model_widest_sample(const struct model *model);
+
+/* A span of time in the model's unit. */
+static inline double model_duration(const struct model *model, uint64_t span_ns)
+{
+    return (double)span_ns / (double)model->time_unit_ns;
+}
+
+#endif

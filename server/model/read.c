@@ -1,0 +1,231 @@
+/* Reading and checking single values of the document. */
+#include <stdio.h>
+#include <string.h>
+
+#include "base/limits.h"
+#include "base/text.h"
+#include "model/compiler.h"
+
+const char *keep_text(struct compiler *c, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    size_t bytes = (size_t)vsnprintf(NULL, 0, format, arguments) + 1;
+    va_end(arguments);
+
+    char *text = model_array(c, char, bytes);
+    va_start(arguments, format);
+    vsnprintf(text, bytes, format, arguments);
+    va_end(arguments);
+    return text;
+}
+
+const char *component_name(struct compiler *c, const char *name, size_t size, size_t i)
+{
+    return keep_text(c, "%s%.1s", name, term_letters(size) + i);
+}
+
+static size_t count_of(const char *text, char letter)
+{
+    size_t count = 0;
+    for (; *text != '\0'; text++) {
+        count += *text == letter;
+    }
+    return count;
+}
+
+/* Within { } or [ ], YAML ends a value at any comma: `{r: hypot(x, y)}` has a key "y)". */
+static void check_not_split(struct compiler *c, const struct doc *parent)
+{
+    for_each_child (child, parent) {
+        const struct doc *next = child->next;
+        if (child->kind == DOC_TEXT && next != NULL && next->place.line == child->place.line &&
+            child->place.line > 0 && count_of(child->text, '(') > count_of(child->text, ')')) {
+            reject(c, child, "YAML ends '%.60s' at the comma; put quotes around the expression",
+                   child->text);
+        }
+    }
+}
+
+void check_map(struct compiler *c, const struct doc *optional)
+{
+    if (optional != NULL && optional->kind != DOC_MAP && optional->kind != DOC_NULL) {
+        reject(c, optional, "expected a mapping of names to values, such as {name: value}");
+    }
+    check_not_split(c, optional);
+}
+
+static size_t find_word(const char *const *words, const char *word, struct suggestion *suggestion)
+{
+    size_t count = 0;
+    for (; words[count] != NULL; count++) {
+        if (strcmp(words[count], word) == 0) {
+            return count;
+        }
+    }
+
+    *suggestion = (struct suggestion){.wrong = word};
+    for (size_t i = 0; i < count; i++) {
+        suggestion_offer(suggestion, words[i]);
+    }
+    return count;
+}
+
+void check_keys(struct compiler *c, const struct doc *optional, const char *const *keys)
+{
+    check_map(c, optional);
+    for_each_child (entry, optional) {
+        struct suggestion suggestion;
+        if (keys[find_word(keys, entry->key, &suggestion)] == NULL) {
+            trap_reject_at(&c->trap, optional, entry->key_place, "unknown key '%.64s'%s",
+                           entry->key, suggestion_hint(&suggestion));
+        }
+    }
+}
+
+void check_at_most_one(struct compiler *c, const struct doc *map, const char *const *keys)
+{
+    const struct doc *first = NULL;
+    for (; *keys != NULL; keys++) {
+        const struct doc *found = doc_get(map, *keys);
+        if (found != NULL && first != NULL) {
+            reject_key(c, found, "cannot be used together with '%s'", first->key);
+        }
+        first = found != NULL ? found : first;
+    }
+}
+
+const char *read_text(struct compiler *c, const struct doc *doc, const char *fallback)
+{
+    if (doc != NULL && doc->kind != DOC_TEXT) {
+        reject(c, doc, "expected a single word or line of text");
+    }
+    return doc != NULL ? doc->text : fallback;
+}
+
+const char *read_label(struct compiler *c, const struct doc *origin, const char *text)
+{
+    if (text[0] == '\0' || strlen(text) > LIMIT_IDENTIFIER_BYTES || !text_is_printable(text)) {
+        reject_key(c, origin, "'%.64s' must be 1 to %d bytes without control characters", text,
+                   LIMIT_IDENTIFIER_BYTES);
+    }
+    return keep_text(c, "%s", text);
+}
+
+size_t read_choice(struct compiler *c, const struct doc *optional, const char *const *choices)
+{
+    if (optional == NULL) {
+        return 0;
+    }
+
+    struct suggestion suggestion;
+    size_t choice = find_word(choices, read_text(c, optional, ""), &suggestion);
+    if (choices[choice] == NULL) {
+        reject(c, optional, "unknown choice '%.64s'%s", optional->text,
+               suggestion_hint(&suggestion));
+    }
+    return choice;
+}
+
+size_t read_name(struct compiler *c, const struct doc *doc, const struct names *names)
+{
+    const char **choices = scratch_array(&c->trap, const char *, names->count + 1);
+    memcpy(choices, names->items, names->count * sizeof *choices);
+    return read_choice(c, doc, choices);
+}
+
+const struct group *read_group(struct compiler *c, const struct groups *groups,
+                               const struct doc *entry)
+{
+    struct suggestion suggestion = {.wrong = entry->key};
+    for (size_t i = 0; i < groups->count; i++) {
+        if (strcmp(groups->items[i].name, entry->key) == 0) {
+            return &groups->items[i];
+        }
+    }
+
+    for (size_t i = 0; i < groups->count; i++) {
+        suggestion_offer(&suggestion, groups->items[i].name);
+    }
+    trap_reject_at(&c->trap, entry->parent, entry->key_place, "'%.64s' is not a %s%s", entry->key,
+                   groups->noun, suggestion_hint(&suggestion));
+}
+
+struct doc *as_list(struct compiler *c, const struct doc *optional)
+{
+    struct doc *list = scratch_array(&c->trap, struct doc, 1);
+    if (optional == NULL) {
+        return list;
+    }
+    if (optional->kind == DOC_MAP) {
+        reject(c, optional, "expected a list, such as [a, b]");
+    }
+    check_not_split(c, optional);
+
+    *list = *optional;
+    if (optional->kind == DOC_TEXT) {
+        list->first = scratch_array(&c->trap, struct doc, 1);
+        *list->first = *optional;
+        list->first->next = NULL;
+        list->count = 1;
+    }
+    return list;
+}
+
+struct term read_term(struct compiler *c, const struct doc *doc, unsigned allowed_uses)
+{
+    static const struct {
+        unsigned use;
+        const char *complaint;
+    } uses[] = {
+        {USES_STATE, "a state"},
+        {USES_NOISE, "a noise"},
+        {USES_GIVEN, "a given value"},
+        {USES_DT, "dt, which only dynamics with `next` or `F` have"},
+        {USES_FIELD, "a measured field, which only a channel's `init` can use"},
+    };
+
+    check_not_split(c, doc);
+    struct term term = scope_read(&c->scope, doc);
+    unsigned forbidden = term_uses(c->graph, term) & ~allowed_uses;
+
+    for (size_t i = 0; i < sizeof uses / sizeof uses[0]; i++) {
+        if (forbidden & uses[i].use) {
+            reject(c, doc, "this may not depend on %s", uses[i].complaint);
+        }
+    }
+    for (size_t i = 0; i < term.size; i++) {
+        if (isnan(c->graph->nodes[term.at[i]].value)) {
+            reject(c, doc, "this works out to no number, as 0/0 or sqrt(-1) would");
+        }
+    }
+    return term;
+}
+
+struct term read_sized(struct compiler *c, const struct doc *doc, unsigned allowed_uses,
+                       size_t size)
+{
+    struct term term = read_term(c, doc, allowed_uses);
+    if (term.size != size) {
+        reject(c, doc, "expected %s, not %s", term_kind(size), term_kind(term.size));
+    }
+    return term;
+}
+
+double read_number(struct compiler *c, const struct doc *doc, double fallback)
+{
+    if (doc == NULL) {
+        return fallback;
+    }
+    node_id id = read_sized(c, doc, 0, TERM_NUMBER).at[0];
+    return c->graph->nodes[id].value;
+}
+
+uint32_t read_count(struct compiler *c, const struct doc *doc, uint32_t fallback)
+{
+    double count = read_number(c, doc, fallback);
+    if (doc != NULL && (count < 0 || count > INT32_MAX || count != floor(count))) {
+        reject(c, doc, "expected a whole number from 0 to %d, not %g", INT32_MAX, count);
+    }
+    return (uint32_t)count;
+}
