@@ -1,0 +1,272 @@
+#include "filter/cloud.h"
+
+#include <math.h>
+
+#include "base/limits.h"
+#include "filter/kalman.h"
+
+struct points cloud_points(const struct filter *filter, const struct gaussian *state)
+{
+    const struct cloud_work *work = filter->work;
+    struct cloud *cloud = state_tail(state);
+    return (struct points){cloud->data + work->stride, work->stride, .count = work->count};
+}
+
+bool cloud_setup(struct filter *filter, struct error *err)
+{
+    struct arena *arena = &filter->arena;
+    size_t count = (size_t)filter->options[CLOUD_OPTION_COUNT];
+    size_t rows = filter->most_rows;
+    size_t values = 2 * rows; /* a rotation has more values than axes */
+
+    if (padded(count) * (rows + 1) * sizeof(double) > LIMIT_STATE_BYTES) {
+        estimator_refuse(filter, err,
+                         "with `count` %zu is over the limit of %d MiB for the state "
+                         "of one session",
+                         count, LIMIT_STATE_BYTES >> 20);
+        err->code = ERROR_LIMIT;
+        return false;
+    }
+
+    struct cloud_work *work = filter->work = arena_array(arena, struct cloud_work, 1);
+    if (work == NULL) {
+        return fail_memory(err);
+    }
+    *work = (struct cloud_work){
+        .count = count,
+        .stride = padded(count),
+        .weights = vector_new(arena, count),
+        .offsets = matrix_new(arena, count, rows),
+        .images = matrix_new(arena, count, rows + rows / 3),
+        .mean = vector_new(arena, values),
+        .residual = vector_new(arena, rows),
+        .solution = vector_new(arena, rows),
+        .S = matrix_new(arena, rows, rows),
+    };
+    sampler_init(&work->sampler, filter);
+    ldl_init(&work->ldl, arena, rows);
+
+    filter->state_bytes +=
+        sizeof(struct cloud) + work->stride * (1 + filter->model->space.size) * sizeof(double);
+    filter->step_cost_ns *= 1 + (double)count / 4;
+    return true;
+}
+
+static bool has_range(const struct model *model, size_t axis)
+{
+    return isfinite(model->lower[axis]) && isfinite(model->upper[axis]);
+}
+
+/* Whether the unknown directions are still those of the prior, and each can be drawn uniformly. */
+static bool can_draw(const struct filter *filter, const struct gaussian *state)
+{
+    const struct model *model = filter->model;
+    size_t bytes = state->unknown * padded(state->axes) * sizeof(double);
+    if (state->unknown == 0) {
+        return true;
+    }
+
+    bool possible = state->unknown == model->diffuse_count &&
+                    memcmp(gaussian_A(state), gaussian_A(filter->prior), bytes) == 0;
+    for (size_t i = 0; i < model->space.part_count; i++) {
+        const struct part *part = &model->space.parts[i];
+        possible &=
+            !model->diffuse[part->axis] || part->kind == PART_ANGLE || has_range(model, part->axis);
+    }
+    return possible;
+}
+
+static void draw_uniform(const struct model *model, const struct points *points,
+                         struct random *random)
+{
+    for (size_t i = 0; i < model->space.part_count; i++) {
+        const struct part *part = &model->space.parts[i];
+        double low = has_range(model, part->axis) ? model->lower[part->axis] : -M_PI;
+        double high = has_range(model, part->axis) ? model->upper[part->axis] : M_PI;
+
+        for (size_t p = 0; p < points->count && model->diffuse[part->axis]; p++) {
+            points->x[part->value * points->stride + p] =
+                low + (high - low) * random_uniform(random);
+        }
+    }
+}
+
+void cloud_adopt(struct filter *filter, struct gaussian *state)
+{
+    struct cloud_work *work = filter->work;
+    struct cloud *cloud = state_tail(state);
+    struct points points = cloud_points(filter, state);
+
+    /* A generator's state is never all zero, so this is a new cloud. */
+    if ((cloud->random.words[0] | cloud->random.words[1]) == 0) {
+        random_seed(&cloud->random, (uint64_t)filter->options[CLOUD_OPTION_SEED]);
+    }
+    cloud->effective_size = (double)work->count;
+    cloud->drawn = can_draw(filter, state);
+    if (!cloud->drawn) {
+        return;
+    }
+
+    for (size_t p = 0; p < work->count; p++) {
+        cloud->data[p] = -log((double)work->count);
+    }
+    sampler_scatter(&work->sampler, &points, &cloud->random, state);
+    if (state->unknown > 0) {
+        draw_uniform(filter->model, &points, &cloud->random);
+        state->unknown = 0;
+        cloud_summarize(filter, state, 1);
+    }
+}
+
+void cloud_archive(struct filter *filter, struct gaussian *state, struct archive *archive)
+{
+    const struct cloud_work *work = filter->work;
+    struct cloud *cloud = state_tail(state);
+
+    archive_words(archive, cloud->random.words, RANDOM_WORDS);
+    archive_words(archive, &cloud->effective_size, 1);
+    archive_count(archive, cloud->drawn, 1);
+    for (size_t row = 0; cloud->drawn && row <= state->size; row++) {
+        archive_words(archive, cloud->data + row * work->stride, work->count);
+    }
+}
+
+const struct fault *cloud_predict(struct filter *filter, struct gaussian *state,
+                                  const struct step *step)
+{
+    struct cloud_work *work = filter->work;
+    struct cloud *cloud = state_tail(state);
+    struct points points = cloud_points(filter, state);
+
+    if (!cloud->drawn) {
+        return kalman_predict(filter, state, step);
+    }
+    return sampler_advance(&work->sampler, &points, &cloud->random, gaussian_x(state), step);
+}
+
+const struct fault *cloud_warm_up(struct filter *filter, struct gaussian *state,
+                                  const struct step *step)
+{
+    const struct fault *fault = kalman_update(filter, state, step);
+    if (fault == NULL && state->unknown == 0) {
+        cloud_adopt(filter, state);
+    }
+    return fault;
+}
+
+void cloud_load_weights(struct filter *filter, const struct gaussian *state)
+{
+    struct cloud_work *work = filter->work;
+    const double *logarithms = ((struct cloud *)state_tail(state))->data;
+
+    /* Runs of equal weights are the rule after resampling, and an exponential is dear. */
+    for (size_t p = 0; p < work->count; p++) {
+        bool repeated = p > 0 && logarithms[p] == logarithms[p - 1];
+        work->weights[p] = repeated ? work->weights[p - 1] : exp(logarithms[p]);
+    }
+}
+
+double cloud_product(const struct cloud_work *work, const double *a, const double *b)
+{
+    pack sum = {0};
+    for (size_t p = 0; p < work->stride; p += PACK) {
+        sum += PACK_AT(work->weights, p) * PACK_AT(a, p) * PACK_AT(b, p);
+    }
+    return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+}
+
+static void find_offsets(const struct cloud_work *work, double *offsets, const struct space *space,
+                         const double *points, const double *origin)
+{
+    space_offsets(space, offsets, points, origin, work->stride, work->count);
+    for (size_t p = 0; p < work->count; p++) {
+        for (size_t i = 0; i < space->axes && work->weights[p] == 0; i++) {
+            offsets[i * work->stride + p] = 0;
+        }
+    }
+}
+
+/* Starts from the heaviest point. In a flat space one step from there is exact. */
+void cloud_mean(struct cloud_work *work, double *mean, double *offsets, const struct space *space,
+                const double *points)
+{
+    size_t heaviest = 0;
+    for (size_t p = 1; p < work->count; p++) {
+        heaviest = work->weights[p] > work->weights[heaviest] ? p : heaviest;
+    }
+    for (size_t i = 0; i < space->size; i++) {
+        mean[i] = points[i * work->stride + heaviest];
+    }
+
+    for (int pass = 0; pass < (space->curved ? 2 : 1); pass++) {
+        find_offsets(work, offsets, space, points, mean);
+        for (size_t i = 0; i < space->axes; i++) {
+            work->solution[i] = vector_dot(work->weights, offsets + i * work->stride, work->count);
+        }
+        space_move(space, mean, work->solution, 1, 1);
+    }
+    find_offsets(work, offsets, space, points, mean);
+}
+
+const struct fault *cloud_summarize(struct filter *filter, struct gaussian *state, double scale)
+{
+    struct cloud_work *work = filter->work;
+    size_t n = state->axes;
+    double *P = filter->dense;
+
+    cloud_load_weights(filter, state);
+    cloud_mean(work, gaussian_x(state), work->offsets, &filter->model->space,
+               cloud_points(filter, state).x);
+
+    for (size_t j = 0; j < n; j++) {
+        for (size_t i = 0; i <= j; i++) {
+            P[j * padded(n) + i] = P[i * padded(n) + j] =
+                scale * cloud_product(work, work->offsets + i * work->stride,
+                                      work->offsets + j * work->stride);
+        }
+    }
+    if (!vector_is_finite(P, n * padded(n))) {
+        return &fault_dynamics_domain;
+    }
+    gaussian_set_covariance(state, &filter->algebra, P);
+    return NULL;
+}
+
+const struct fault *cloud_innovation(struct filter *filter, double *offsets,
+                                     const struct step *step, double scale)
+{
+    struct cloud_work *work = filter->work;
+    struct innovation *innovation = &filter->innovation;
+    const struct space *space = &step->channel->measure.space;
+    const size_t *axes = filter->present.axes;
+    size_t count = filter->present.count;
+
+    cloud_mean(work, work->mean, offsets, space, work->images);
+    space_offsets(space, innovation->y, step->z, work->mean, 1, 1);
+
+    for (size_t j = 0; j < count; j++) {
+        for (size_t i = 0; i < count; i++) {
+            work->S[j * padded(count) + i] +=
+                scale * cloud_product(work, offsets + axes[i] * work->stride,
+                                      offsets + axes[j] * work->stride);
+        }
+        work->residual[j] = work->solution[j] = innovation->y[axes[j]];
+        innovation->z[axes[j]] = work->residual[j] / sqrt(work->S[j * padded(count) + j]);
+    }
+    if (!vector_is_finite(work->S, count * padded(count))) {
+        return &fault_measurement_domain;
+    }
+
+    ldl_factor(&work->ldl, work->S, count);
+    ldl_whiten(&work->ldl, work->solution, 1);
+    innovation->dof = work->ldl.rank;
+    innovation->nis = innovation->loglik = innovation->dof > 0 ? 0 : NAN;
+
+    for (size_t k = 0; k < work->ldl.rank; k++) {
+        double whitened = work->solution[work->ldl.order[k]];
+        double square = whitened * whitened / work->ldl.d[k];
+        innovation->nis += square;
+        innovation->loglik -= (log(2 * M_PI * work->ldl.d[k]) + square) / 2;
+    }
+    return NULL;
+}

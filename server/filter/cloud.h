@@ -1,0 +1,77 @@
+/* A belief made of points, which the particle and the ensemble filter share.
+ *
+ * What is entirely unknown cannot be sampled. Until measurements have pinned it down, the points
+ * are not drawn and the Gaussian takes Kalman steps. The exception is a prior whose unknown states
+ * are all angles or have both bounds: those are drawn uniformly. */
+#ifndef FILTER_CLOUD_H
+#define FILTER_CLOUD_H
+
+#include "filter/estimator.h"
+#include "filter/sampler.h"
+
+enum { CLOUD_OPTION_COUNT, CLOUD_OPTION_SEED };
+
+#define CLOUD_OPTIONS(fallback_count)                                                              \
+    [CLOUD_OPTION_COUNT] = {"count", fallback_count, 2, 1e6, true}, [CLOUD_OPTION_SEED] = {        \
+                                                                        "seed", 1, 0, 0x1p53,      \
+                                                                        true}
+
+/* The tail of a state. */
+struct cloud {
+    struct random random;
+    uint64_t drawn;
+    double effective_size;
+    double data[]; /* the logarithms of the weights, which sum to 1, then the points */
+};
+
+struct cloud_work {
+    struct sampler sampler;
+    size_t count;
+    size_t stride;
+
+    /* By point. */
+    double *weights;
+    double *offsets;
+    double *images;
+
+    /* The predicted measurement, over the axes that are present. */
+    double *mean;
+    double *residual;
+    double *solution;
+    double *S;
+    struct ldl ldl;
+    void *own; /* the estimator's */
+};
+
+struct points cloud_points(const struct filter *filter, const struct gaussian *state);
+
+bool cloud_setup(struct filter *filter, struct error *err);
+void cloud_adopt(struct filter *filter, struct gaussian *state);
+void cloud_archive(struct filter *filter, struct gaussian *state, struct archive *archive);
+const struct fault *cloud_predict(struct filter *filter, struct gaussian *state,
+                                  const struct step *step);
+
+/* The update while the points are not drawn. Draws them as soon as that is possible. */
+const struct fault *cloud_warm_up(struct filter *filter, struct gaussian *state,
+                                  const struct step *step);
+
+/* Fills work->weights from their logarithms. */
+void cloud_load_weights(struct filter *filter, const struct gaussian *state);
+
+/* The weighted mean of points in any space. `offsets` receives each point's offset from it, or zero
+ * for a point of no weight. */
+void cloud_mean(struct cloud_work *work, double *mean, double *offsets, const struct space *space,
+                const double *points);
+
+/* The weighted sum of a[p] b[p]. */
+double cloud_product(const struct cloud_work *work, const double *a, const double *b);
+
+/* Sets the Gaussian to the cloud's mean, and its covariance times `scale`. */
+const struct fault *cloud_summarize(struct filter *filter, struct gaussian *state, double scale);
+
+/* Fills filter->innovation from the spread of work->images, with work->S added on entry. Leaves
+ * their offsets from their mean in `offsets`, and their covariance factored in work->ldl. */
+const struct fault *cloud_innovation(struct filter *filter, double *offsets,
+                                     const struct step *step, double scale);
+
+#endif

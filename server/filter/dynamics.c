@@ -1,0 +1,278 @@
+#include "filter/dynamics.h"
+
+#include <math.h>
+
+#include "base/limits.h"
+
+static const double INTEGRATION_TOLERANCE = 1e-9;
+
+static void variational_slope(void *context, double *dy, const double *y);
+
+void dynamics_init(struct dynamics *d, struct arena *arena, struct evaluator *evaluator)
+{
+    const struct model *model = evaluator->model;
+    const struct function *f = &model->dynamics;
+    size_t n = model->space.axes;
+
+    *d = (struct dynamics){
+        .model = model,
+        .evaluator = evaluator,
+        .transition.x = vector_new(arena, model->space.size),
+        .transition.G = matrix_new(arena, n, f->noise_count + n),
+        .transition.q = vector_new(arena, f->noise_count + n),
+        .kept_dt = NAN,
+        .value = results_new(arena, &f->value, 1),
+        .slopes = results_new(arena, &f->slopes, 1),
+        .noise = results_new(arena, &f->noise, 1),
+        .covariance = matrix_new(arena, n, n),
+        .zero = vector_new(arena, model->space.size),
+    };
+    ldl_init(&d->ldl, arena, n);
+
+    if (model->dynamics_kind != DYNAMICS_NEXT && f->linear) {
+        discretization_init(&d->exact, arena, n);
+    } else if (model->dynamics_kind != DYNAMICS_NEXT) {
+        size_t start = padded(model->space.size);
+        size_t square = n * padded(n);
+        d->integrated = vector_new(arena, start + 2 * square);
+        ode_init(&d->ode, arena, start + 2 * square);
+        d->ode.slope = variational_slope;
+        d->ode.context = d;
+        d->ode.tolerance = INTEGRATION_TOLERANCE;
+        d->ode.group_ends[0] = start;
+        d->ode.group_ends[1] = start + square;
+        d->ode.group_ends[2] = start + 2 * square;
+    }
+}
+
+static size_t square_size(const struct dynamics *d)
+{
+    return d->model->space.axes * padded(d->model->space.axes);
+}
+
+static void set_point(struct dynamics *d, const double *x, const double *inputs, double dt)
+{
+    evaluator_set_state(d->evaluator, x);
+    evaluator_set_givens(d->evaluator, inputs);
+    evaluator_set_dt(d->evaluator, dt);
+}
+
+/* Runs the noise program, and leaves the additive part factored in d->ldl. */
+static const struct fault *evaluate_noise(struct dynamics *d)
+{
+    const struct function *f = &d->model->dynamics;
+    const double *variances = d->noise + square_size(d);
+
+    evaluator_run(d->evaluator, &f->noise, d->noise);
+    if (!vector_is_finite(d->noise, f->noise.slot_count)) {
+        return &fault_dynamics_domain;
+    }
+    for (size_t k = 0; k < f->noise_count; k++) {
+        if (variances[k] < 0) {
+            return &fault_process_noise;
+        }
+    }
+    vector_copy(d->covariance, d->noise, square_size(d));
+    return ldl_factor(&d->ldl, d->covariance, d->model->space.axes) ? NULL : &fault_process_noise;
+}
+
+/* Makes the factor in d->ldl the columns of G from `first` on. */
+static void adopt_factor(struct dynamics *d, size_t first)
+{
+    size_t stride = padded(d->ldl.n);
+    vector_copy(d->transition.G + first * stride, d->ldl.L, d->ldl.rank * stride);
+    memcpy(d->transition.q + first, d->ldl.d, d->ldl.rank * sizeof(double));
+    d->transition.noise_count = first + d->ldl.rank;
+}
+
+static const struct fault *next_noise(struct dynamics *d)
+{
+    size_t noise_count = d->model->dynamics.noise_count;
+    const struct fault *fault = evaluate_noise(d);
+    memcpy(d->transition.q, d->noise + square_size(d), noise_count * sizeof(double));
+    adopt_factor(d, noise_count);
+    return fault;
+}
+
+const struct fault *dynamics_noise(struct dynamics *d, const double *x, const double *inputs,
+                                   double dt)
+{
+    set_point(d, x, inputs, dt);
+    d->kept_dt = NAN;
+    return next_noise(d);
+}
+
+static const struct fault *linearize_next(struct dynamics *d)
+{
+    const struct function *f = &d->model->dynamics;
+    evaluator_run(d->evaluator, &f->slopes, d->slopes);
+    if (!vector_is_finite(d->slopes, f->slopes.slot_count)) {
+        return &fault_dynamics_domain;
+    }
+
+    d->transition.F = d->slopes;
+    vector_copy(d->transition.G, d->slopes + square_size(d), f->slopes.slot_count - square_size(d));
+    return next_noise(d);
+}
+
+/* N = Q + G diag(q) G' */
+static void evaluate_rates(struct dynamics *d)
+{
+    const struct function *f = &d->model->dynamics;
+    size_t square = square_size(d);
+
+    evaluator_run(d->evaluator, &f->value, d->value);
+    evaluator_run(d->evaluator, &f->slopes, d->slopes);
+    vector_copy(d->covariance, d->noise, square);
+    matrix_add_outer(d->covariance, d->slopes + square, d->noise + square, d->model->space.axes,
+                     f->noise_count);
+}
+
+static const struct fault *checked_rates(struct dynamics *d)
+{
+    const struct fault *fault = evaluate_noise(d);
+    if (fault != NULL) {
+        return fault;
+    }
+    evaluate_rates(d);
+    bool finite = vector_is_finite(d->value, d->model->space.size) &&
+                  vector_is_finite(d->slopes, d->model->dynamics.slopes.slot_count);
+    return finite ? NULL : &fault_dynamics_domain;
+}
+
+const struct fault *dynamics_rates(struct dynamics *d, const double *x, const double *inputs)
+{
+    set_point(d, x, inputs, 0);
+    return checked_rates(d);
+}
+
+/* Integration leaves Q semidefinite only to within its error, so its positive part is taken. */
+static const struct fault *adopt_integrated(struct dynamics *d, const double *F, double *Q)
+{
+    if (!vector_is_finite(F, square_size(d)) || !vector_is_finite(Q, square_size(d))) {
+        return &fault_overflow;
+    }
+    d->transition.F = F;
+    ldl_factor(&d->ldl, Q, d->model->space.axes);
+    adopt_factor(d, 0);
+    return NULL;
+}
+
+static const struct fault *linearize_exactly(struct dynamics *d, double dt)
+{
+    const struct fault *fault = checked_rates(d);
+    if (fault != NULL) {
+        return fault;
+    }
+    discretize(&d->exact, d->slopes, d->covariance, dt);
+    return adopt_integrated(d, d->exact.F, d->exact.Q);
+}
+
+/* x' = F x + B b, where b is the rate at x = 0. */
+static void move_exactly(struct dynamics *d, const double *x)
+{
+    size_t n = d->model->space.axes;
+    matrix_multiply(d->transition.x, d->exact.F, x, n, 1);
+
+    evaluator_set_state(d->evaluator, d->zero);
+    evaluator_run(d->evaluator, &d->model->dynamics.value, d->value);
+    for (size_t j = 0; j < n; j++) {
+        if (d->value[j] != 0) {
+            vector_add(d->transition.x, d->value[j], d->exact.B + j * padded(n), n);
+        }
+    }
+}
+
+/* y = (x, F, Q):   dx/dt = f(x),   dF/dt = A F,   dQ/dt = A Q + Q A' + N. */
+static void variational_slope(void *context, double *dy, const double *y)
+{
+    struct dynamics *d = context;
+    size_t n = d->model->space.axes;
+    size_t start = padded(d->model->space.size);
+    double *dQ = dy + start + square_size(d);
+
+    evaluator_set_state(d->evaluator, y);
+    if (d->model->dynamics.noise.uses & USES_STATE) {
+        evaluator_run(d->evaluator, &d->model->dynamics.noise, d->noise);
+    }
+    evaluate_rates(d);
+
+    vector_copy(dy, d->value, start);
+    matrix_multiply(dy + start, d->slopes, y + start, n, 2 * n);
+    matrix_add_transpose(dQ, n);
+    vector_add(dQ, 1, d->covariance, square_size(d));
+}
+
+static const struct fault *integrate(struct dynamics *d, const double *x, double dt)
+{
+    size_t size = d->model->space.size;
+    double *F = d->integrated + padded(size);
+    double *Q = F + square_size(d);
+
+    const struct fault *fault = checked_rates(d);
+    if (fault != NULL) {
+        return fault;
+    }
+    vector_copy(d->integrated, x, size);
+    matrix_identity(F, d->model->space.axes);
+    vector_zero(Q, square_size(d));
+
+    d->integration_steps = ode_solve(&d->ode, d->integrated, dt, LIMIT_INTEGRATION_STEPS);
+    if (d->integration_steps == 0) {
+        return &fault_integration;
+    }
+    vector_copy(d->transition.x, d->integrated, size);
+    return adopt_integrated(d, F, Q);
+}
+
+const struct fault *dynamics_linearize(struct dynamics *d, const double *x, const double *inputs,
+                                       double dt)
+{
+    const struct model *model = d->model;
+    const struct function *f = &model->dynamics;
+    bool next = model->dynamics_kind == DYNAMICS_NEXT;
+    const struct fault *fault = NULL;
+    set_point(d, x, inputs, dt);
+
+    if (!next && !f->linear) {
+        fault = integrate(d, x, dt);
+    } else if (!f->fixed || dt != d->kept_dt) {
+        fault = next ? linearize_next(d) : linearize_exactly(d, dt);
+        d->kept_dt = fault == NULL ? dt : NAN;
+    }
+    if (fault != NULL) {
+        return fault;
+    }
+
+    if (next) {
+        evaluator_run(d->evaluator, &f->value, d->value);
+        vector_copy(d->transition.x, d->value, model->space.size);
+    } else if (f->linear) {
+        move_exactly(d, x);
+    }
+    if (model->space.curved) {
+        space_normalize(&model->space, d->transition.x, 1, 1);
+    }
+    return vector_is_finite(d->transition.x, model->space.size) ? NULL : &fault_dynamics_domain;
+}
+
+const struct fault *dynamics_check_inputs(struct dynamics *d, const double *x, const double *inputs,
+                                          double dt)
+{
+    const struct function *f = &d->model->dynamics;
+    set_point(d, x, inputs, dt);
+
+    /* Some expressions divide by dt, so they cannot be tried before the clock has moved. */
+    unsigned unavailable = dt > 0 ? 0 : USES_DT;
+    if (!(f->value.uses & unavailable)) {
+        evaluator_run(d->evaluator, &f->value, d->value);
+        if (!vector_is_finite(d->value, d->model->space.size)) {
+            return &fault_dynamics_domain;
+        }
+    }
+    if (!(f->noise.uses & USES_GIVEN)) {
+        return NULL;
+    }
+    evaluator_set_dt(d->evaluator, dt > 0 ? dt : 1);
+    return evaluate_noise(d);
+}

@@ -1,0 +1,53 @@
+/* A model's dynamics over one step, as a linear transition about a given state. */
+#ifndef FILTER_DYNAMICS_H
+#define FILTER_DYNAMICS_H
+
+#include "filter/evaluator.h"
+#include "filter/fault.h"
+#include "filter/gaussian.h"
+#include "math/discretize.h"
+#include "math/ode.h"
+
+struct dynamics {
+    const struct model *model;
+    struct evaluator *evaluator;
+
+    /* The result. The columns of G are the model's noises, if it has `next`, and then a factor of
+     * the additive noise. */
+    struct transition transition;
+    size_t integration_steps;
+
+    /* Where F, G and q depend on dt alone, they are kept for the next step of the same length. */
+    double kept_dt;
+
+    double *value; /* results of the function's programs */
+    double *slopes;
+    double *noise;
+    double *covariance; /* of all the noise together */
+    double *zero;
+    struct ldl ldl;
+
+    struct discretization exact;
+    struct ode ode;
+    double *integrated;
+};
+
+void dynamics_init(struct dynamics *d, struct arena *arena, struct evaluator *evaluator);
+
+const struct fault *dynamics_linearize(struct dynamics *d, const double *x, const double *inputs,
+                                       double dt);
+
+/* For continuous dynamics: leaves dx/dt in `value`, A in `slopes` and the density of the noise in
+ * `covariance`. */
+const struct fault *dynamics_rates(struct dynamics *d, const double *x, const double *inputs);
+
+/* Whether a step from x could start with these inputs. An input that cannot work must be refused
+ * when it arrives: once held, it would fail every later sample, its own replacement included. */
+const struct fault *dynamics_check_inputs(struct dynamics *d, const double *x, const double *inputs,
+                                          double dt);
+
+/* For `next` dynamics: only the additive noise and the variances of the model's noises. */
+const struct fault *dynamics_noise(struct dynamics *d, const double *x, const double *inputs,
+                                   double dt);
+
+#endif

@@ -1,0 +1,110 @@
+/* The ensemble Kalman filter with perturbed measurements. Each member predicts a noisy reading y_p
+ * and moves by K (z - y_p), where K = cov(x, y) cov(y, y)^-1 is taken from the ensemble itself. */
+#include "filter/cloud.h"
+
+/* Sample covariances divide by one less than the count. */
+static double unbiased(const struct cloud_work *work)
+{
+    return (double)work->count / (double)(work->count - 1);
+}
+
+/* Leaves K in filter->innovation, from the offsets of the states and of their readings. */
+static void find_gain(struct filter *filter, const double *readings)
+{
+    struct cloud_work *work = filter->work;
+    const struct presence *present = &filter->present;
+    size_t n = filter->model->space.axes;
+
+    for (size_t i = 0; i < n; i++) {
+        for (size_t k = 0; k < present->count; k++) {
+            work->solution[k] =
+                unbiased(work) * cloud_product(work, work->offsets + i * work->stride,
+                                               readings + present->axes[k] * work->stride);
+        }
+        ldl_solve(&work->ldl, work->solution);
+        for (size_t k = 0; k < present->count; k++) {
+            filter->innovation.gain[present->axes[k] * padded(n) + i] = work->solution[k];
+        }
+    }
+}
+
+static void move_members(struct filter *filter, const struct points *points, const double *readings)
+{
+    struct cloud_work *work = filter->work;
+    size_t n = filter->model->space.axes;
+    vector_zero(work->offsets, n * work->stride);
+
+    for (size_t k = 0; k < filter->present.count; k++) {
+        size_t axis = filter->present.axes[k];
+        for (size_t i = 0; i < n; i++) {
+            double gain = filter->innovation.gain[axis * padded(n) + i];
+            for (size_t p = 0; p < work->count; p++) {
+                work->offsets[i * work->stride + p] +=
+                    gain * (work->residual[k] - readings[axis * work->stride + p]);
+            }
+        }
+    }
+    space_move(&filter->model->space, points->x, work->offsets, work->stride, work->count);
+}
+
+static const struct fault *update(struct filter *filter, struct gaussian *state,
+                                  const struct step *step)
+{
+    struct cloud_work *work = filter->work;
+    struct cloud *cloud = state_tail(state);
+    struct points points = cloud_points(filter, state);
+    double *readings = work->own;
+    if (!cloud->drawn) {
+        return cloud_warm_up(filter, state, step);
+    }
+
+    const struct fault *fault = sampler_measure(&work->sampler, work->images, &points,
+                                                &cloud->random, step, &filter->present, 1);
+    if (fault != NULL) {
+        return fault;
+    }
+    cloud_load_weights(filter, state);
+    vector_zero(work->S, filter->present.count * padded(filter->present.count));
+    fault = cloud_innovation(filter, readings, step, unbiased(work));
+    if (fault != NULL) {
+        return fault;
+    }
+
+    cloud_mean(work, filter->point, work->offsets, &filter->model->space, points.x);
+    find_gain(filter, readings);
+    move_members(filter, &points, readings);
+    return NULL;
+}
+
+static const struct fault *summarize(struct filter *filter, struct gaussian *state)
+{
+    const struct cloud *cloud = state_tail(state);
+    return cloud->drawn ? cloud_summarize(filter, state, unbiased(filter->work)) : NULL;
+}
+
+static bool setup(struct filter *filter, struct error *err)
+{
+    /* With fewer, one update would collapse the ensemble onto its readings. */
+    if (filter->options[CLOUD_OPTION_COUNT] < (double)filter->most_rows + 2) {
+        return estimator_refuse(filter, err, "needs a `count` of at least %zu for this model",
+                                filter->most_rows + 2);
+    }
+    if (!cloud_setup(filter, err)) {
+        return false;
+    }
+
+    struct cloud_work *work = filter->work;
+    work->own = matrix_new(&filter->arena, work->count, filter->most_rows);
+    return true;
+}
+
+const struct estimator estimator_ensemble = {
+    .name = "ensemble",
+    .options = {CLOUD_OPTIONS(500)},
+    .setup = setup,
+    .predict = cloud_predict,
+    .update = update,
+    .adopt = cloud_adopt,
+    .summarize = summarize,
+    .archive = cloud_archive,
+};

@@ -1,0 +1,86 @@
+#include "filter/estimator.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#include "base/text.h"
+
+extern const struct estimator estimator_kf, estimator_ekf, estimator_ukf, estimator_particle,
+    estimator_ensemble, estimator_least_squares, estimator_kalman_bucy, estimator_moving_horizon;
+
+const struct estimator *const estimators[] = {
+    &estimator_kf,
+    &estimator_ekf,
+    &estimator_ukf,
+    &estimator_particle,
+    &estimator_ensemble,
+    &estimator_least_squares,
+    &estimator_kalman_bucy,
+    &estimator_moving_horizon,
+    NULL,
+};
+
+bool estimator_refuse(const struct filter *filter, struct error *err, const char *format, ...)
+{
+    char cause[sizeof err->message];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(cause, sizeof cause, format, arguments);
+    va_end(arguments);
+
+    error_set(err, ERROR_BAD_MODEL, "filter: %s %s", filter->model->filter.type, cause);
+    err->place = filter->model->filter.place;
+    return false;
+}
+
+static bool read_option(struct filter *filter, const struct filter_option *given, struct error *err)
+{
+    struct suggestion suggestion = {.wrong = given->name};
+    const struct estimator_option *options = filter->estimator->options;
+
+    for (size_t i = 0; i < FILTER_MOST_OPTIONS && options[i].name != NULL; i++) {
+        const struct estimator_option *option = &options[i];
+        suggestion_offer(&suggestion, option->name);
+        if (strcmp(option->name, given->name) != 0) {
+            continue;
+        }
+
+        filter->options[i] = given->value;
+        if (given->value < option->least || given->value > option->most ||
+            (option->whole && given->value != floor(given->value))) {
+            return estimator_refuse(filter, err,
+                                    "needs `%s` to be a %snumber from %.16g to %.16g, "
+                                    "not %.16g",
+                                    option->name, option->whole ? "whole " : "", option->least,
+                                    option->most, given->value);
+        }
+        return true;
+    }
+    return estimator_refuse(filter, err, "has no option '%s'%s", given->name,
+                            suggestion_hint(&suggestion));
+}
+
+bool estimator_choose(struct filter *filter, struct error *err)
+{
+    const struct filter_choice *choice = &filter->model->filter;
+    struct suggestion suggestion = {.wrong = choice->type};
+
+    for (size_t i = 0; estimators[i] != NULL && filter->estimator == NULL; i++) {
+        suggestion_offer(&suggestion, estimators[i]->name);
+        filter->estimator = strcmp(estimators[i]->name, choice->type) == 0 ? estimators[i] : NULL;
+    }
+    if (filter->estimator == NULL) {
+        return estimator_refuse(filter, err, "is not an estimator%s", suggestion_hint(&suggestion));
+    }
+
+    for (size_t i = 0; i < FILTER_MOST_OPTIONS; i++) {
+        filter->options[i] = filter->estimator->options[i].fallback;
+    }
+    for (size_t i = 0; i < choice->option_count; i++) {
+        if (!read_option(filter, &choice->options[i], err)) {
+            err->place = choice->options[i].place;
+            return false;
+        }
+    }
+    return true;
+}

@@ -1,0 +1,70 @@
+/* What an estimator supplies. To add one, write its file and list it in `estimators`.
+ *
+ * Its functions work on a copy of the state, so they may leave it in any condition after a fault.
+ * The gate, channel `init` and the check for overflow are the filter's, and the same for all. */
+#ifndef FILTER_ESTIMATOR_H
+#define FILTER_ESTIMATOR_H
+
+#include "filter/filter.h"
+
+struct estimator_option {
+    const char *name;
+    double fallback;
+    double least;
+    double most;
+    bool whole;
+};
+
+struct estimator {
+    const char *name;
+    struct estimator_option options[FILTER_MOST_OPTIONS]; /* their values are filter->options */
+    const char *extra;                                    /* the name of its own diagnostic */
+    bool honours_bounds;
+    bool continuous; /* its R is a spectral density */
+    bool rough;      /* its likelihood jumps when a param changes, so it cannot be fitted */
+
+    /* Checks the model, makes filter->work, and adds to state_bytes and step_cost_ns. */
+    bool (*setup)(struct filter *filter, struct error *err);
+
+    const struct fault *(*predict)(struct filter *, struct gaussian *state, const struct step *);
+
+    /* At least one field is present. Fills filter->innovation. */
+    const struct fault *(*update)(struct filter *, struct gaussian *state, const struct step *);
+
+    /* The rest may be NULL. */
+
+    /* The Gaussian was set from outside: makes the rest of the state agree with it. */
+    void (*adopt)(struct filter *, struct gaussian *state);
+
+    /* The channel had nothing usable to say. A NULL channel stands for all. */
+    void (*miss)(struct filter *, struct gaussian *state, const struct channel *channel);
+
+    /* Brings the Gaussian up to date with the rest of the state. */
+    const struct fault *(*summarize)(struct filter *, struct gaussian *state);
+
+    /* The part of the state after the Gaussian. */
+    void (*archive)(struct filter *, struct gaussian *state, struct archive *);
+    double (*extra_value)(const struct filter *, const struct gaussian *state);
+
+    /* The transition that predict would apply. Estimators that have one can be smoothed. */
+    const struct fault *(*linearize)(struct filter *, const struct transition **transition,
+                                     const struct gaussian *state, const struct step *);
+};
+
+/* Ends with NULL. */
+extern const struct estimator *const estimators[];
+
+/* Finds the model's estimator and reads its options into the filter. */
+bool estimator_choose(struct filter *filter, struct error *err);
+
+/* For `return estimator_refuse(...)` in setup. The message continues "filter: NAME ". */
+__attribute__((format(printf, 3, 4))) bool
+estimator_refuse(const struct filter *filter, struct error *err, const char *format, ...);
+
+/* The part of a state after its Gaussian. */
+static inline void *state_tail(const struct gaussian *state)
+{
+    return (char *)state + gaussian_bytes(state);
+}
+
+#endif

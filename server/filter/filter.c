@@ -1,0 +1,151 @@
+/* Making filters and their states. A step is in step.c. */
+#include <stdlib.h>
+
+#include "base/limits.h"
+#include "filter/estimator.h"
+
+static double program_cost_ns(const struct function *f)
+{
+    return 5.0 * (double)(f->value.length + f->slopes.length + f->noise.length);
+}
+
+/* The cost of a Kalman step, which estimators scale or add to. */
+static void estimate_cost(struct filter *filter)
+{
+    const struct model *model = filter->model;
+    double n = (double)padded(model->space.axes);
+    double m = (double)filter->most_rows;
+    double dearest_channel_ns = 0;
+
+    for (size_t i = 0; i < model->channel_count; i++) {
+        double cost_ns = program_cost_ns(&model->channels[i].measure);
+        dearest_channel_ns = cost_ns > dearest_channel_ns ? cost_ns : dearest_channel_ns;
+    }
+
+    /* A new spacing costs a continuous model some dozens of matrix products. */
+    double products = model->dynamics_kind == DYNAMICS_RATE ? 8 : 1;
+    filter->step_cost_ns = 100 + products * n * n * n + m * (n * n + m * m / 4) +
+                           program_cost_ns(&model->dynamics) + dearest_channel_ns +
+                           5.0 * (double)model->derive.length;
+    filter->cost_varies = model->dynamics_kind == DYNAMICS_RATE && !model->dynamics.linear;
+}
+
+static void allocate_shared(struct filter *filter)
+{
+    const struct model *model = filter->model;
+    struct arena *arena = &filter->arena;
+    size_t n = model->space.axes;
+
+    evaluator_init(&filter->evaluator, arena, model);
+    dynamics_init(&filter->dynamics, arena, &filter->evaluator);
+    filter->observations = arena_array(arena, struct observation, model->channel_count);
+
+    filter->most_rows = n;
+    for (size_t i = 0; i < model->channel_count && filter->observations != NULL; i++) {
+        size_t rows = model->channels[i].measure.space.axes;
+        filter->most_rows = rows > filter->most_rows ? rows : filter->most_rows;
+        observation_init(&filter->observations[i], arena, &filter->evaluator, &model->channels[i]);
+    }
+
+    /* The unscented transition has the most columns of noise. */
+    gaussian_work_init(&filter->algebra, arena, n, 2 * (n + model->dynamics.noise_count) + 1);
+    fusion_init(&filter->fusion, arena, n, filter->most_rows);
+    innovation_init(&filter->innovation, arena, n, filter->most_rows);
+
+    struct gaussian header = {
+        .size = (uint32_t)model->space.size,
+        .axes = (uint32_t)n,
+        .most_unknown = (uint32_t)model->diffuse_count,
+    };
+    filter->prior = gaussian_new(arena, &header);
+    filter->state_bytes = gaussian_bytes(&header);
+    filter->present.axes = arena_array(arena, size_t, filter->most_rows);
+    filter->point = vector_new(arena, model->space.size);
+    filter->offset = vector_new(arena, n);
+    filter->initial = vector_new(arena, model->space.size);
+    filter->derived = results_new(arena, &model->derive, 1);
+    filter->dense = matrix_new(arena, n, n);
+}
+
+static bool set_up(struct filter *filter, struct error *err)
+{
+    if (!estimator_choose(filter, err)) {
+        return false;
+    }
+    allocate_shared(filter);
+    if (filter->arena.failed) {
+        return fail_memory(err);
+    }
+    gaussian_set_prior(filter->prior, &filter->algebra, filter->model);
+    estimate_cost(filter);
+
+    if (filter->model->bounded && !filter->estimator->honours_bounds) {
+        filter->warning = "this estimator does not enforce `min` and `max`; moving-horizon does";
+    }
+    if (!filter->estimator->setup(filter, err)) {
+        return false;
+    }
+
+    filter->candidate = arena_take(&filter->arena, filter->state_bytes);
+    filter->predicted = arena_take(&filter->arena, filter->state_bytes);
+    return !filter->arena.failed || fail_memory(err);
+}
+
+struct filter *filter_create(const struct model *model, struct error *err)
+{
+    struct filter *filter = calloc(1, sizeof *filter);
+    if (filter == NULL) {
+        fail_memory(err);
+        return NULL;
+    }
+    filter->model = model;
+
+    if (!set_up(filter, err)) {
+        filter_destroy(filter);
+        return NULL;
+    }
+    return filter;
+}
+
+void filter_destroy(struct filter *filter)
+{
+    if (filter != NULL) {
+        arena_free(&filter->arena);
+        free(filter);
+    }
+}
+
+void filter_start(struct filter *filter, struct gaussian *state)
+{
+    memset(state, 0, filter->state_bytes);
+    gaussian_copy(state, filter->prior);
+    if (filter->estimator->adopt != NULL) {
+        filter->estimator->adopt(filter, state);
+    }
+}
+
+void filter_archive(struct filter *filter, struct gaussian *state, struct archive *archive)
+{
+    gaussian_archive(state, archive);
+    if (filter->estimator->archive != NULL) {
+        filter->estimator->archive(filter, state, archive);
+    }
+}
+
+const char *filter_name(const struct filter *filter)
+{
+    return filter->estimator->name;
+}
+
+struct names filter_extra_names(const struct filter *filter)
+{
+    const struct estimator *estimator = filter->estimator;
+    return (struct names){(const char **)&estimator->extra, estimator->extra != NULL};
+}
+
+void filter_extras(const struct filter *filter, double *extras, const struct gaussian *state)
+{
+    if (filter->estimator->extra != NULL) {
+        extras[0] = filter->estimator->extra_value(filter, state);
+    }
+}

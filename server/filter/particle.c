@@ -1,0 +1,357 @@
+/* The bootstrap particle filter. Weights are kept as logarithms, so that a sample which is
+ * astronomically unlikely under every particle still ranks them. */
+#include <math.h>
+
+#include "filter/cloud.h"
+
+enum { OPTION_DOF = CLOUD_OPTION_SEED + 1, OPTION_RESAMPLE };
+
+struct likelihood {
+    double *terms;     /* by particle: the logarithm of the sample's density */
+    size_t *ancestors; /* by particle */
+
+    double *slope_lanes; /* for a block whose noise depends on the state */
+    double *slopes;
+    double *R;
+    double *selected;
+    struct ldl ldl;
+};
+
+/* The density depends on the residual only through its squared length in units of R. */
+struct density {
+    double dof; /* infinite for a Gaussian */
+    double rows;
+    double constant;
+};
+
+static const struct fault *factor_noise(struct filter *filter, struct density *density,
+                                        const double *R, size_t axes)
+{
+    struct likelihood *own = ((struct cloud_work *)filter->work)->own;
+    size_t count = filter->present.count;
+
+    presence_select(own->selected, &filter->present, R, axes);
+    if (!ldl_factor(&own->ldl, own->selected, count)) {
+        return &fault_measurement_noise;
+    }
+    if (own->ldl.rank < count) {
+        return &fault_needs_noise;
+    }
+
+    double dof = filter->options[OPTION_DOF];
+    double rows = (double)count;
+    int sign = 0;
+    *density = (struct density){dof, rows, -rows / 2 * log(2 * M_PI)};
+    if (isfinite(dof)) {
+        density->constant = lgamma_r((dof + rows) / 2, &sign) - lgamma_r(dof / 2, &sign) -
+                            rows / 2 * log(dof * M_PI);
+    }
+    for (size_t k = 0; k < count; k++) {
+        density->constant -= log(own->ldl.d[k]) / 2;
+    }
+    return NULL;
+}
+
+/* From the residuals of particle p, which are in work->offsets. */
+static double log_density(struct filter *filter, const struct density *density, size_t p)
+{
+    struct cloud_work *work = filter->work;
+    const struct ldl *ldl = &((struct likelihood *)work->own)->ldl;
+
+    for (size_t k = 0; k < ldl->n; k++) {
+        work->solution[k] = work->offsets[filter->present.axes[k] * work->stride + p];
+    }
+    ldl_whiten(ldl, work->solution, 1);
+
+    double square = 0;
+    for (size_t k = 0; k < ldl->n; k++) {
+        double whitened = work->solution[ldl->order[k]];
+        square += whitened * whitened / ldl->d[k];
+    }
+    if (isnan(square)) {
+        return -INFINITY;
+    }
+    return density->constant - (isfinite(density->dof) ? (density->dof + density->rows) / 2 *
+                                                             log1p(square / density->dof)
+                                                       : square / 2);
+}
+
+/* Adds a share of R, over the axes that are present, to the covariance of the innovation. */
+static void add_to_spread(struct filter *filter, const double *R, size_t axes, double share)
+{
+    struct cloud_work *work = filter->work;
+    struct likelihood *own = work->own;
+    size_t count = filter->present.count;
+    double dof = filter->options[OPTION_DOF];
+
+    /* Student's t has variance dof / (dof - 2) times its scale, or none at all. */
+    double variance = isfinite(dof) && dof > 2 ? dof / (dof - 2) : 1;
+    presence_select(own->selected, &filter->present, R, axes);
+    vector_add(work->S, share * variance, own->selected, count * padded(count));
+}
+
+static const struct fault *weigh_alike(struct filter *filter, const struct gaussian *state,
+                                       const struct step *step)
+{
+    struct cloud_work *work = filter->work;
+    struct likelihood *own = work->own;
+    struct observation *o = filter_observation(filter, step->channel);
+    size_t axes = step->channel->measure.space.axes;
+    struct density density;
+
+    observation_linearize(o, gaussian_x(state), step->givens);
+    const struct fault *fault = factor_noise(filter, &density, o->R, axes);
+    for (size_t p = 0; fault == NULL && p < work->count; p++) {
+        own->terms[p] = log_density(filter, &density, p);
+    }
+    add_to_spread(filter, o->R, axes, 1);
+    return fault;
+}
+
+static void gather(double *values, const double *lanes, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        values[i] = lanes[i * SAMPLER_BLOCK];
+    }
+}
+
+/* Each particle has its own R. Noise inside the measurement is linearised about zero. */
+static const struct fault *weigh_each(struct filter *filter, const struct points *points,
+                                      const struct function *f)
+{
+    struct cloud_work *work = filter->work;
+    struct likelihood *own = work->own;
+    struct sampler *sampler = &work->sampler;
+    size_t first_noise_slot = f->space.axes * padded(filter->model->space.axes);
+    const struct fault *every_fault = NULL;
+    bool any_usable = false;
+
+    for (size_t p = 0; p < work->count; p++) {
+        size_t lane = p % SAMPLER_BLOCK;
+        if (lane == 0) {
+            struct points block = sampler_block(points, p);
+            evaluator_run_points(&filter->evaluator, f, &f->noise, &block, sampler->noise_lanes,
+                                 SAMPLER_BLOCK);
+            evaluator_run_points(&filter->evaluator, f, &f->slopes, &block, own->slope_lanes,
+                                 SAMPLER_BLOCK);
+        }
+        gather(sampler->noise, sampler->noise_lanes + lane, f->noise.slot_count);
+        gather(own->slopes, own->slope_lanes + first_noise_slot * SAMPLER_BLOCK + lane,
+               f->slopes.slot_count - first_noise_slot);
+        observation_total_noise(own->R, f, sampler->noise, own->slopes);
+
+        struct density density;
+        every_fault = factor_noise(filter, &density, own->R, f->space.axes);
+        own->terms[p] = every_fault == NULL ? log_density(filter, &density, p) : -INFINITY;
+        if (every_fault == NULL) {
+            add_to_spread(filter, own->R, f->space.axes, work->weights[p]);
+            any_usable = true;
+        }
+    }
+    return any_usable ? NULL : every_fault;
+}
+
+/* Scales the weights to a sum of 1, and returns the logarithm of their old sum. */
+static double normalize(double *logarithms, size_t count)
+{
+    double largest = -INFINITY;
+    for (size_t p = 0; p < count; p++) {
+        largest = logarithms[p] > largest ? logarithms[p] : largest;
+    }
+
+    double sum = 0;
+    for (size_t p = 0; p < count; p++) {
+        logarithms[p] -= largest;
+        sum += exp(logarithms[p]);
+    }
+    double log_sum = log(sum);
+    for (size_t p = 0; p < count; p++) {
+        logarithms[p] -= log_sum;
+    }
+    return largest + log_sum;
+}
+
+/* A particle with a value that is not finite is impossible, and loses its weight. Returns the
+ * logarithm of the weight that is left. */
+static double drop_impossible(const struct cloud_work *work, struct cloud *cloud,
+                              const double *values, size_t row_count, const size_t *rows)
+{
+    bool dropped = false;
+    for (size_t i = 0; i < row_count; i++) {
+        const double *row = values + (rows != NULL ? rows[i] : i) * work->stride;
+        bool finite = vector_is_finite(row, work->count);
+
+        for (size_t p = 0; !finite && p < work->count; p++) {
+            cloud->data[p] = isfinite(row[p]) ? cloud->data[p] : -INFINITY;
+            dropped = true;
+        }
+    }
+    return dropped ? normalize(cloud->data, work->count) : 0;
+}
+
+static const struct fault *predict(struct filter *filter, struct gaussian *state,
+                                   const struct step *step)
+{
+    struct cloud *cloud = state_tail(state);
+    const struct fault *fault = cloud_predict(filter, state, step);
+    if (fault != NULL || !cloud->drawn) {
+        return fault;
+    }
+
+    double left =
+        drop_impossible(filter->work, cloud, cloud_points(filter, state).x, state->size, NULL);
+    return isfinite(left) ? NULL : &fault_dynamics_domain;
+}
+
+static const struct fault *update(struct filter *filter, struct gaussian *state,
+                                  const struct step *step)
+{
+    struct cloud_work *work = filter->work;
+    struct likelihood *own = work->own;
+    struct cloud *cloud = state_tail(state);
+    struct points points = cloud_points(filter, state);
+    const struct function *f = &step->channel->measure;
+    const struct presence *present = &filter->present;
+    if (!cloud->drawn) {
+        return cloud_warm_up(filter, state, step);
+    }
+
+    evaluator_set_givens(&filter->evaluator, step->givens);
+    evaluator_run_points(&filter->evaluator, f, &f->value, &points, work->images, work->stride);
+    space_offsets(&f->space, work->offsets, work->images, step->z, work->stride, work->count);
+    double possible = drop_impossible(work, cloud, work->offsets, present->count, present->axes);
+    if (!isfinite(possible)) {
+        return &fault_measurement_domain;
+    }
+
+    cloud_load_weights(filter, state);
+    vector_zero(work->S, present->count * padded(present->count));
+    bool alike = f->noise_count == 0 && !(f->noise.uses & USES_STATE);
+    const struct fault *fault =
+        alike ? weigh_alike(filter, state, step) : weigh_each(filter, &points, f);
+    fault = fault != NULL ? fault : cloud_innovation(filter, work->offsets, step, 1);
+    if (fault != NULL) {
+        return fault;
+    }
+
+    vector_add(cloud->data, 1, own->terms, work->count);
+    filter->innovation.loglik = possible + normalize(cloud->data, work->count);
+    for (size_t i = 0; step->want_gain && i < f->space.axes * padded(state->axes); i++) {
+        filter->innovation.gain[i] = NAN;
+    }
+    return isfinite(filter->innovation.loglik) ? NULL : &fault_overflow;
+}
+
+/* Systematic: one random offset, then evenly spaced picks along the summed weights. */
+static void resample(struct filter *filter, struct gaussian *state)
+{
+    struct cloud_work *work = filter->work;
+    struct likelihood *own = work->own;
+    struct cloud *cloud = state_tail(state);
+    double *points = cloud_points(filter, state).x;
+
+    size_t last = work->count - 1;
+    while (work->weights[last] == 0) {
+        last--;
+    }
+
+    double offset = random_uniform(&cloud->random);
+    double reached = work->weights[0];
+    for (size_t p = 0, ancestor = 0; p < work->count; p++) {
+        while (reached <= ((double)p + offset) / (double)work->count && ancestor < last) {
+            reached += work->weights[++ancestor];
+        }
+        own->ancestors[p] = ancestor;
+    }
+
+    for (double *row = points; row < points + state->size * work->stride; row += work->stride) {
+        for (size_t p = 0; p < work->count; p++) {
+            work->images[p] = row[own->ancestors[p]];
+        }
+        memcpy(row, work->images, work->count * sizeof *row);
+    }
+    for (size_t p = 0; p < work->count; p++) {
+        cloud->data[p] = -log((double)work->count);
+    }
+}
+
+/* The estimate is taken before resampling, which would only add noise to it. */
+static const struct fault *summarize(struct filter *filter, struct gaussian *state)
+{
+    struct cloud_work *work = filter->work;
+    struct cloud *cloud = state_tail(state);
+    if (!cloud->drawn) {
+        return NULL;
+    }
+
+    const struct fault *fault = cloud_summarize(filter, state, 1);
+    if (fault != NULL) {
+        return fault;
+    }
+    cloud->effective_size = 1 / vector_dot(work->weights, work->weights, work->count);
+
+    bool any_impossible = !vector_is_finite(cloud->data, work->count);
+    if (cloud->effective_size < filter->options[OPTION_RESAMPLE] * (double)work->count ||
+        any_impossible) {
+        resample(filter, state);
+    }
+    return NULL;
+}
+
+static double effective_size(const struct filter *filter, const struct gaussian *state)
+{
+    (void)filter;
+    const struct cloud *cloud = state_tail(state);
+    return cloud->drawn ? cloud->effective_size : NAN;
+}
+
+static bool setup(struct filter *filter, struct error *err)
+{
+    const struct model *model = filter->model;
+    struct arena *arena = &filter->arena;
+    size_t rows = filter->most_rows;
+    if (!cloud_setup(filter, err)) {
+        return false;
+    }
+
+    size_t slots = 0;
+    for (size_t i = 0; i < model->channel_count; i++) {
+        size_t own_slots = model->channels[i].measure.slopes.slot_count;
+        slots = own_slots > slots ? own_slots : slots;
+    }
+
+    struct cloud_work *work = filter->work;
+    struct likelihood *own = work->own = arena_array(arena, struct likelihood, 1);
+    if (own == NULL) {
+        return fail_memory(err);
+    }
+    *own = (struct likelihood){
+        .terms = vector_new(arena, work->count),
+        .ancestors = arena_array(arena, size_t, work->count),
+        .slope_lanes = matrix_new(arena, SAMPLER_BLOCK, slots),
+        .slopes = vector_new(arena, slots),
+        .R = matrix_new(arena, rows, rows),
+        .selected = matrix_new(arena, rows, rows),
+    };
+    ldl_init(&own->ldl, arena, rows);
+    return true;
+}
+
+const struct estimator estimator_particle = {
+    .name = "particle",
+    .options =
+        {
+            CLOUD_OPTIONS(2000),
+            [OPTION_DOF] = {"dof", INFINITY, 0.1, INFINITY, false},
+            [OPTION_RESAMPLE] = {"resample", 0.5, 0, 1, false},
+        },
+    .extra = "ess",
+    .rough = true,
+    .setup = setup,
+    .predict = predict,
+    .update = update,
+    .adopt = cloud_adopt,
+    .summarize = summarize,
+    .archive = cloud_archive,
+    .extra_value = effective_size,
+};
