@@ -1,0 +1,54 @@
+/* The compiled models in use, shared by all sessions with the same text.
+ * Only compiled_create and compiled_destroy may be called from other threads. */
+#ifndef SESSION_CATALOG_H
+#define SESSION_CATALOG_H
+
+#include "base/table.h"
+#include "session/track.h"
+
+struct compiled {
+    struct model *model;
+    struct engine *engine; /* for the thread that owns the catalog */
+
+    struct table_entry by_text;
+    struct table_entry by_request;
+    char *request; /* the latest source that compiled to this, or NULL */
+    size_t references;
+    struct engine *spare;
+};
+
+struct catalog {
+    struct table by_text;
+    struct table by_request;
+};
+
+/* One text for a whole source; NULL if memory runs out. */
+const char *catalog_request_key(struct arena *arena, const struct model_source *source);
+
+struct compiled *compiled_create(const struct model_source *source, struct error *err);
+void compiled_destroy(struct compiled *compiled);
+
+/* The next three return a reference, which catalog_release gives back, or NULL. */
+
+/* Takes over `fresh`, and returns it or the equal one that was there. `request` may be NULL. */
+struct compiled *catalog_add(struct catalog *catalog, struct compiled *fresh, const char *request);
+struct compiled *catalog_find_request(struct catalog *catalog, const char *request);
+
+/* For the text of a stored model. Compiles it if need be. */
+struct compiled *catalog_load(struct catalog *catalog, const char *text, struct error *err);
+
+static inline struct compiled *catalog_share(struct compiled *compiled)
+{
+    compiled->references++;
+    return compiled;
+}
+
+/* Accepts NULL. */
+void catalog_release(struct catalog *catalog, struct compiled *compiled);
+void catalog_free(struct catalog *catalog);
+
+/* An engine for another thread, or NULL if that thread must create one. Give it back afterwards. */
+struct engine *compiled_lend_engine(struct compiled *compiled);
+void compiled_return_engine(struct compiled *compiled, struct engine *engine);
+
+#endif

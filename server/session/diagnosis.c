@@ -1,0 +1,255 @@
+#include "session/diagnosis.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#include "math/chi_square.h"
+
+enum { WARM_UP_SAMPLES = 30, LOCK_OUT_RUN = 5 };
+
+/* Each of the three tests (size, bias, whiteness) may wrongly fail this often. The chance is shared
+ * among the channels and their fields, so a right model is called unhealthy about 2% of the time.
+ */
+static const double FALSE_ALARM = 0.007;
+
+/* Within this factor of the right size, correlation is the more useful thing to report. */
+static const double NEARLY_RIGHT = 1.4;
+
+static const char *const NAMES[] = {
+    [VERDICT_WARMING_UP] = "warming-up",
+    [VERDICT_HEALTHY] = "healthy",
+    [VERDICT_OVERCONFIDENT] = "overconfident",
+    [VERDICT_UNDERCONFIDENT] = "underconfident",
+    [VERDICT_BIASED] = "biased",
+    [VERDICT_CORRELATED] = "correlated",
+    [VERDICT_LOCKED_OUT] = "locked-out",
+};
+
+static const int SEVERITY[] = {
+    [VERDICT_WARMING_UP] = 0, [VERDICT_HEALTHY] = 1,       [VERDICT_UNDERCONFIDENT] = 2,
+    [VERDICT_CORRELATED] = 3, [VERDICT_OVERCONFIDENT] = 4, [VERDICT_BIASED] = 5,
+    [VERDICT_LOCKED_OUT] = 6,
+};
+
+const char *verdict_name(enum verdict verdict)
+{
+    return NAMES[verdict];
+}
+
+enum verdict verdict_from_name(const char *name)
+{
+    enum verdict verdict = VERDICT_LOCKED_OUT;
+    while (verdict > VERDICT_WARMING_UP && strcmp(NAMES[verdict], name) != 0) {
+        verdict--;
+    }
+    return verdict;
+}
+
+/* Q = n (n + 2) sum of r_j^2 / (n - j), with r_j the autocorrelation about the mean. Returns the
+ * sum of the r_j. */
+static double test_whiteness(struct axis_diagnosis *d, const struct axis_health *axis, double n,
+                             double variance)
+{
+    /* The first j samples have no partner at lag j. This is what they still weigh. */
+    double start_weight = pow(1 - 1.0 / HEALTH_MEMORY, fmax(0, axis->count - HEALTH_MEMORY));
+    double sum = 0;
+    d->ljung_box = 0;
+
+    for (size_t i = 0; i < HEALTH_LAGS; i++) {
+        double lag = (double)i + 1;
+        double pairs = axis->weight - lag * start_weight;
+        double centred =
+            axis->products[i] - d->bias * axis->pair_sums[i] + d->bias * d->bias * pairs;
+        double r = centred / (axis->weight * variance);
+
+        d->ljung_box += n * (n + 2) * r * r / (n - lag);
+        d->autocorrelation = i == 0 ? r : d->autocorrelation;
+        sum += r;
+    }
+
+    d->ljung_box_p = chi_square_tail(d->ljung_box, HEALTH_LAGS);
+    d->half_life = d->autocorrelation >= 1  ? INFINITY
+                   : d->autocorrelation > 0 ? -M_LN2 / log(d->autocorrelation)
+                                            : 0;
+    return sum;
+}
+
+struct axis_diagnosis diagnose_axis(const struct axis_health *axis)
+{
+    struct axis_diagnosis d = {NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN};
+    double m[4];
+    for (size_t i = 0; i < 4; i++) {
+        m[i] = axis->powers[i] / axis->weight;
+    }
+    d.bias = m[0];
+    if (axis->count <= 2 * HEALTH_LAGS) {
+        return d;
+    }
+
+    double n = axis->weight * axis->weight / axis->weight_squares;
+    double variance = m[1] - m[0] * m[0];
+    double inflation = 1;
+
+    if (variance > 1e-12 * m[1]) {
+        double square = m[0] * m[0];
+        d.skew = (m[2] - 3 * m[0] * m[1] + 2 * m[0] * square) / pow(variance, 1.5);
+        d.kurtosis = (m[3] - 4 * m[0] * m[2] + 6 * square * m[1] - 3 * square * square) /
+                     (variance * variance);
+
+        /* The mean of correlated values wanders further, and that is no bias. */
+        inflation = fmax(1, 1 + 2 * test_whiteness(&d, axis, n, variance));
+    }
+    d.bias_p = chi_square_tail(n * m[0] * m[0] / (fmax(1, variance) * inflation), 1);
+    return d;
+}
+
+static double test_level(const struct model *model)
+{
+    size_t measuring = 0;
+    for (size_t i = 0; i < model->channel_count; i++) {
+        measuring += model->channels[i].field_count > 0;
+    }
+    return FALSE_ALARM / (double)measuring;
+}
+
+/* A weighted sum of chi-squares is close to the scaled chi-square with its mean and variance. */
+static double nis_dof(const struct health *health)
+{
+    return 2 * health->nis_expected * health->nis_expected / health->nis_variance;
+}
+
+void diagnosis_nis_band(double band[2], const struct engine *engine, const struct health *health)
+{
+    double level = test_level(engine->model);
+    double dof = nis_dof(health);
+    band[0] = health->samples > 0 ? chi_square_limit(1 - level / 2, dof) / dof : NAN;
+    band[1] = health->samples > 0 ? chi_square_limit(level / 2, dof) / dof : NAN;
+}
+
+static void judge(struct diagnosis *d, const struct health *health, size_t axes, double level)
+{
+    double least_bias_p = level / (double)axes;
+    double least_white_p = least_bias_p;
+    size_t biased = axes;
+    size_t correlated = axes;
+
+    for (size_t i = 0; i < axes; i++) {
+        struct axis_diagnosis axis = diagnose_axis(&health->axes[i]);
+        if (axis.bias_p < least_bias_p) {
+            least_bias_p = axis.bias_p;
+            biased = i;
+        }
+        if (axis.ljung_box_p < least_white_p) {
+            least_white_p = axis.ljung_box_p;
+            correlated = i;
+            d->autocorrelation = axis.autocorrelation;
+        }
+    }
+
+    double above = chi_square_tail(d->nis * nis_dof(health), nis_dof(health));
+    bool wrong_size = above < level / 2 || above > 1 - level / 2;
+    bool nearly_right = d->nis < NEARLY_RIGHT && d->nis > 1 / NEARLY_RIGHT;
+
+    if (biased < axes) {
+        d->verdict = VERDICT_BIASED;
+        d->axis = biased;
+    } else if (correlated < axes && (!wrong_size || nearly_right)) {
+        d->verdict = VERDICT_CORRELATED;
+        d->axis = correlated;
+    } else if (wrong_size) {
+        d->verdict = d->nis > 1 ? VERDICT_OVERCONFIDENT : VERDICT_UNDERCONFIDENT;
+    } else {
+        d->verdict = VERDICT_HEALTHY;
+    }
+}
+
+struct diagnosis diagnose_channel(const struct engine *engine, const struct track *track,
+                                  size_t channel)
+{
+    const struct health *health = track_health(engine, track, channel);
+    struct diagnosis d = {VERDICT_WARMING_UP, channel, .nis = health->nis / health->nis_expected};
+
+    if (health->outlier_run >= LOCK_OUT_RUN) {
+        d.verdict = VERDICT_LOCKED_OUT;
+    } else if (health->samples >= WARM_UP_SAMPLES) {
+        judge(&d, health, engine->model->channels[channel].measure.space.axes,
+              test_level(engine->model));
+    }
+    return d;
+}
+
+struct diagnosis diagnose(const struct engine *engine, const struct track *track)
+{
+    struct diagnosis worst = {.verdict = VERDICT_WARMING_UP};
+    for (size_t i = 0; i < engine->model->channel_count; i++) {
+        struct diagnosis d = diagnose_channel(engine, track, i);
+        worst = SEVERITY[d.verdict] > SEVERITY[worst.verdict] ? d : worst;
+    }
+    return worst;
+}
+
+/* Innovations that follow each other mean a filter that lags; alternating ones, a filter that
+ * chases noise. With their size, that tells which of Q and R is further off. */
+static const char *remedy(const struct diagnosis *d)
+{
+    bool lags = d->autocorrelation > 0;
+    if (d->verdict == VERDICT_OVERCONFIDENT) {
+        return d->autocorrelation == 0 ? "raise Q and R together" : lags ? "raise Q" : "raise R";
+    }
+    if (d->verdict == VERDICT_UNDERCONFIDENT) {
+        return d->autocorrelation == 0 ? "lower Q and R together" : lags ? "lower R" : "lower Q";
+    }
+    return lags ? "the filter lags, so raise Q against R or add the missing dynamics"
+                : "the filter chases noise, so lower Q against R";
+}
+
+void diagnosis_advise(char advice[ADVICE_BYTES], const struct engine *engine,
+                      const struct track *track, const struct diagnosis *d)
+{
+    const struct model *model = engine->model;
+    const struct channel *channel = &model->channels[d->channel];
+    const struct health *health = track_health(engine, track, d->channel);
+    const char *field =
+        d->verdict > VERDICT_HEALTHY ? model->fields.items[channel->axis_fields[d->axis]] : "";
+    const char *fit = model->param_count > 0 ? "; `kalmanctl fit` finds the values" : "";
+
+    char where[96] = "";
+    if (model->channel_count > 1) {
+        snprintf(where, sizeof where, " on '%s'", channel->name);
+    }
+
+    switch (d->verdict) {
+    case VERDICT_WARMING_UP:
+        snprintf(advice, ADVICE_BYTES, "A verdict needs %d measurements on a channel.",
+                 WARM_UP_SAMPLES);
+        break;
+    case VERDICT_HEALTHY:
+        snprintf(advice, ADVICE_BYTES, "Errors are as large and as random as the model expects.");
+        break;
+    case VERDICT_OVERCONFIDENT:
+    case VERDICT_UNDERCONFIDENT:
+        snprintf(advice, ADVICE_BYTES,
+                 "Errors%s have %.3g times the variance that the model expects: %s%s.", where,
+                 d->nis, remedy(d), fit);
+        break;
+    case VERDICT_BIASED: {
+        double bias = diagnose_axis(&health->axes[d->axis]).bias;
+        snprintf(advice, ADVICE_BYTES,
+                 "'%s'%s reads %.2g deviations %s its prediction on average: "
+                 "add a state for the offset or the drift, or raise Q.",
+                 field, where, fabs(bias), bias > 0 ? "above" : "below");
+        break;
+    }
+    case VERDICT_CORRELATED:
+        snprintf(advice, ADVICE_BYTES,
+                 "Errors of '%s'%s depend on earlier ones (%.2f at lag 1): %s%s.", field, where,
+                 d->autocorrelation, remedy(d), fit);
+        break;
+    case VERDICT_LOCKED_OUT:
+        snprintf(advice, ADVICE_BYTES,
+                 "The gate%s has rejected the last %u measurements: check the "
+                 "sensor, or %s `recover` so that the filter follows a real jump.",
+                 where, health->outlier_run, channel->recover > 0 ? "lower" : "set");
+        break;
+    }
+}

@@ -1,0 +1,59 @@
+/* From health statistics to a verdict and advice. */
+#ifndef SESSION_DIAGNOSIS_H
+#define SESSION_DIAGNOSIS_H
+
+#include "session/track.h"
+
+/* The numbers are those of Verdict on the wire. */
+enum verdict {
+    VERDICT_WARMING_UP = 1,
+    VERDICT_HEALTHY,
+    VERDICT_OVERCONFIDENT,
+    VERDICT_UNDERCONFIDENT,
+    VERDICT_BIASED,
+    VERDICT_CORRELATED,
+    VERDICT_LOCKED_OUT,
+};
+
+const char *verdict_name(enum verdict verdict);
+
+/* Warming up for a name that is not known. */
+enum verdict verdict_from_name(const char *name);
+
+/* Of one axis's z-scores. NaN where there are too few. */
+struct axis_diagnosis {
+    double bias;
+    double bias_p;
+    double skew;
+    double kurtosis;
+    double ljung_box;
+    double ljung_box_p;
+    double autocorrelation; /* at lag 1 */
+    double half_life;       /* in samples */
+};
+
+struct axis_diagnosis diagnose_axis(const struct axis_health *axis);
+
+struct diagnosis {
+    enum verdict verdict;
+    size_t channel;
+    size_t axis; /* the most biased or correlated one */
+    double nis;  /* mean NIS over its expected value */
+    double autocorrelation;
+};
+
+struct diagnosis diagnose_channel(const struct engine *engine, const struct track *track,
+                                  size_t channel);
+
+/* That of the worst channel. */
+struct diagnosis diagnose(const struct engine *engine, const struct track *track);
+
+/* The range in which diagnosis.nis passes. */
+void diagnosis_nis_band(double band[2], const struct engine *engine, const struct health *health);
+
+enum { ADVICE_BYTES = 480 };
+
+void diagnosis_advise(char advice[ADVICE_BYTES], const struct engine *engine,
+                      const struct track *track, const struct diagnosis *diagnosis);
+
+#endif

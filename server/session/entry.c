@@ -1,0 +1,103 @@
+#include "session/entry.h"
+
+enum { FLAG_DATES = 1, FLAG_JUMP = 2, FLAG_CHANNELS = 4, ALL_FLAGS = 7, WORD = 8 };
+
+static void archive_array(struct archive *archive, const uint8_t **array, size_t bytes)
+{
+    if (archive_reading(archive)) {
+        *array = archive_skip(archive, bytes);
+    } else {
+        archive_bytes(archive, (void *)*array, bytes);
+    }
+}
+
+static void archive_entry(struct entry *entry, struct archive *archive)
+{
+    unsigned flags = (entry->dates ? FLAG_DATES : 0) | (entry->jump ? FLAG_JUMP : 0) |
+                     (entry->channels != NULL ? FLAG_CHANNELS : 0);
+    archive_count(archive, flags, ALL_FLAGS);
+    entry->dates = flags & FLAG_DATES;
+    entry->jump = flags & FLAG_JUMP;
+
+    archive_words(archive, &entry->arrival_ns, 1);
+    archive_text(archive, entry->source, sizeof entry->source);
+    archive_count(archive, entry->sequence, INT64_MAX);
+    archive_count(archive, entry->count, UINT32_MAX);
+    archive_count(archive, entry->value_count, UINT32_MAX);
+
+    archive_array(archive, &entry->times, entry->count * WORD);
+    if (flags & FLAG_CHANNELS) {
+        archive_array(archive, &entry->channels, entry->count);
+    }
+    archive_array(archive, &entry->values, entry->value_count * WORD);
+}
+
+bool entry_write(struct buffer *out, const struct entry *entry)
+{
+    size_t size = out->size;
+    if (!buffer_reserve(out,
+                        sizeof *entry + entry->count * (WORD + 1) + entry->value_count * WORD)) {
+        return false;
+    }
+
+    struct entry copy = *entry;
+    struct archive archive = archive_writer(out);
+    archive_entry(&copy, &archive);
+    out->size = archive.failed ? size : out->size;
+    return !archive.failed;
+}
+
+bool entry_read(struct entry *entry, struct archive *archive, const struct model *model)
+{
+    *entry = (struct entry){0};
+    archive_entry(entry, archive);
+    if (archive->failed || entry->count == 0) {
+        return false;
+    }
+    if (entry->channels == NULL) {
+        return entry->value_count == entry->count * channel_width(&model->channels[0]);
+    }
+
+    size_t value_count = 0;
+    for (size_t i = 0; i < entry->count; i++) {
+        if (entry->channels[i] >= model->channel_count) {
+            return false;
+        }
+        value_count += channel_width(&model->channels[entry->channels[i]]);
+    }
+    return value_count == entry->value_count;
+}
+
+int64_t entry_time(const struct entry *entry, size_t index)
+{
+    int64_t time_ns = 0;
+    memcpy(&time_ns, entry->times + index * WORD, WORD);
+    return time_ns;
+}
+
+struct sample entry_next(struct entry *entry, struct engine *engine)
+{
+    double *values = engine->values;
+    struct sample sample = {entry_time(entry, 0), entry->channels ? *entry->channels++ : 0, values};
+    size_t width = channel_width(&engine->model->channels[sample.channel]);
+    for (size_t i = 0; i < width; i++) {
+        memcpy(&values[i], entry->values + i * WORD, WORD);
+    }
+
+    entry->times += WORD;
+    entry->values += width * WORD;
+    entry->value_count -= width;
+    entry->count--;
+    entry->sequence++;
+    entry->jump = false;
+    return sample;
+}
+
+struct sample entry_apply_next(struct entry *entry, struct timeline *timeline,
+                               struct engine *engine)
+{
+    bool jump = entry->jump;
+    struct sample sample = entry_next(entry, engine);
+    timeline_apply(timeline, engine, &sample, jump);
+    return sample;
+}

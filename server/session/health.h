@@ -1,0 +1,71 @@
+/* Running statistics of a channel's innovations, at constant cost. diagnosis.h judges them.
+ *
+ * The first HEALTH_MEMORY samples count equally; from then on the past fades with that time
+ * constant, so a verdict is about the present however long the session has run. */
+#ifndef SESSION_HEALTH_H
+#define SESSION_HEALTH_H
+
+#include "filter/filter.h"
+
+enum { HEALTH_MEMORY = 500, HEALTH_LAGS = 9 };
+
+/* Weighted sums over the z-scores of one axis. */
+struct axis_health {
+    double count;
+    double weight;
+    double weight_squares;
+    double powers[4];
+    double innovation; /* the latest, with its z-score */
+    double z;
+    double rise; /* cumulative sums that watch for a shift of the mean */
+    double fall;
+
+    /* By lag, from 1. */
+    double recent[HEALTH_LAGS];
+    double products[HEALTH_LAGS];
+    double pair_sums[HEALTH_LAGS];
+};
+
+struct health {
+    uint64_t samples; /* that had an innovation */
+    uint64_t alarms;
+    int64_t last_alarm_ns;
+    uint32_t outlier_run;
+    uint32_t calm; /* samples until the alarm may sound again */
+
+    /* Weighted sums of NIS, and of its mean and variance under a right model. */
+    double nis;
+    double nis_expected;
+    double nis_variance;
+    double surge; /* a cumulative sum that watches for a jump of the variance */
+
+    /* Weighted sums over all samples. */
+    double arrivals;
+    double measured;
+    double outliers;
+    double missing;
+
+    struct axis_health axes[];
+};
+
+/* Mean and variance of a NIS that passed the channel's gate, by its degrees of freedom. */
+struct nis_moments {
+    double mean;
+    double variance;
+};
+
+struct nis_moments *health_nis_moments(struct arena *arena, const struct channel *channel);
+
+static inline size_t health_bytes(const struct channel *channel)
+{
+    return sizeof(struct health) + channel->measure.space.axes * sizeof(struct axis_health);
+}
+
+/* Adds the filter's latest step. Returns whether the change alarm went off. */
+bool health_record(struct health *health, const struct channel *channel,
+                   const struct nis_moments *moments, const struct filter *filter,
+                   const struct outcome *outcome, int64_t time_ns);
+
+void health_archive(struct health *health, const struct channel *channel, struct archive *archive);
+
+#endif

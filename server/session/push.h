@@ -1,0 +1,62 @@
+/* One push to a session: checked and journalled on the registry's thread, then run on any. */
+#ifndef SESSION_PUSH_H
+#define SESSION_PUSH_H
+
+#include "session/registry.h"
+#include "session/rows.h"
+
+/* As the client sent it. An array that was left out has a count of 0. */
+struct push_request {
+    const int64_t *times_ns;
+    size_t time_count;
+    const uint32_t *channels;
+    size_t channel_count;
+    const double *values;
+    size_t value_count;
+    const char *const *columns;
+    size_t column_count;
+
+    const char *source;
+    uint64_t sequence;
+    bool dates;
+    bool jump;
+
+    unsigned detail;
+    bool no_rows;
+    bool last_only;
+};
+
+struct refusal {
+    size_t index;
+    enum sample_status status;
+    const char *reason;
+    const char *subject; /* what the reason is about, or NULL */
+};
+
+struct push {
+    struct session *session;
+    const char *source;
+    struct entry resent; /* samples that had been applied before */
+    struct entry fresh;
+    bool last_only;
+    uint64_t ticket; /* all of the session up to this push is durable once this is */
+    double cost_ns;  /* a rough upper estimate for push_run */
+
+    /* Results. */
+    struct rows rows;
+    struct sample last; /* the last fresh sample; its values are in the engine */
+    size_t applied;
+    size_t refused;
+    struct refusal refusals[LIMIT_REFUSAL_REASONS];
+    bool alarm;
+};
+
+/* Fails without changing anything. Otherwise the samples are on their way to the disk, and push_run
+ * and registry_applied must follow. The push lives in `arena`, and borrows nothing of the request.
+ */
+struct push *push_begin(struct arena *arena, struct registry *registry, struct session *session,
+                        const struct push_request *request, struct error *err);
+
+void push_run(struct push *push, struct engine *engine);
+
+#endif

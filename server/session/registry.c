@@ -1,0 +1,379 @@
+/* Finding, creating and removing sessions. */
+#include <stdlib.h>
+#include <time.h>
+
+#include "base/log.h"
+#include "base/text.h"
+#include "session/registry_internal.h"
+
+enum { MOST_QUEUED_BYTES = 64 << 20 };
+
+void registry_poll(struct registry *registry)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    registry->now_ns = now.tv_sec * INT64_C(1000000000) + now.tv_nsec;
+
+    bool was_failing = registry->progress.failing;
+    store_progress(registry->store, &registry->progress);
+    if (registry->progress.failing && !was_failing) {
+        log_error("%s; refusing changes until that works again", registry->progress.message);
+    } else if (was_failing && !registry->progress.failing) {
+        log_info("the database can be written again");
+    }
+}
+
+bool registry_check_writable(const struct registry *registry, struct error *err)
+{
+    return !registry->progress.failing ||
+           fail(err, ERROR_UNAVAILABLE, "the server %s; nothing was changed, so try again later",
+                registry->progress.message);
+}
+
+bool registry_is_congested(const struct registry *registry)
+{
+    return registry->progress.queued_bytes > MOST_QUEUED_BYTES && !registry->progress.failing;
+}
+
+bool registry_check_name(const char *name, struct error *err)
+{
+    if (strlen(name) > LIMIT_NAME_BYTES) {
+        return fail(err, ERROR_LIMIT,
+                    "the session name has %zu bytes; the limit on name length is %d", strlen(name),
+                    LIMIT_NAME_BYTES);
+    }
+    if (name[0] == '\0' || !text_is_printable(name)) {
+        return fail(err, ERROR_BAD_REQUEST, "a session needs a name, without control characters");
+    }
+    return true;
+}
+
+void registry_recount(struct registry *registry, struct session *session)
+{
+    registry->session_bytes -= session->bytes;
+    session->bytes = session_bytes(session);
+    registry->session_bytes += session->bytes;
+}
+
+static void touch(struct registry *registry, struct session *session)
+{
+    if (session->used_ns != registry->now_ns) {
+        session->used_ns = registry->now_ns;
+        list_remove(&registry->by_use, &session->by_use);
+    }
+    list_append(&registry->by_use, &session->by_use);
+}
+
+static struct session *find_in_memory(const struct registry *registry, const char *name)
+{
+    struct table_entry *entry = table_find(&registry->by_name, name);
+    return entry != NULL ? container_of(entry, struct session, by_name) : NULL;
+}
+
+struct session *registry_peek(const struct registry *registry, const char *name)
+{
+    struct session *session = find_in_memory(registry, name);
+    return session != NULL && !session->erased ? session : NULL;
+}
+
+/* Takes the place of any session of that name, which can then only be an erased one. */
+static bool admit(struct registry *registry, struct session *session)
+{
+    struct session *old = find_in_memory(registry, session->name);
+    if (old != NULL) {
+        registry_unload(registry, old);
+    }
+    if (!table_insert(&registry->by_name, &session->by_name, session->name)) {
+        return false;
+    }
+
+    if (session->compiled != NULL) {
+        catalog_share(session->compiled);
+    }
+    touch(registry, session);
+    registry_recount(registry, session);
+    return true;
+}
+
+void registry_unload(struct registry *registry, struct session *session)
+{
+    struct compiled *compiled = session->compiled;
+    table_remove(&registry->by_name, &session->by_name);
+    list_remove(&registry->by_use, &session->by_use);
+    list_remove(&registry->unsaved, &session->unsaved);
+    registry->session_bytes -= session->bytes;
+    session_destroy(session);
+    catalog_release(&registry->catalog, compiled);
+}
+
+void registry_condemn(struct registry *registry, struct session *session, const char *cause)
+{
+    log_error("session '%s' is damaged: %s", session->name, cause);
+    session->damaged = true;
+
+    /* The mark only saves finding the damage again, unless the journal is about to be trimmed. */
+    if (store_mark_damaged(registry->store, session->id)) {
+        session->ticket = registry->roster_ticket = store_ticket(registry->store);
+    }
+}
+
+static struct session *restore(const struct store_session *row, struct compiled *compiled,
+                               bool *damaged)
+{
+    struct session *session = session_create(row->name, compiled);
+    if (session == NULL) {
+        return NULL;
+    }
+    session->id = row->id;
+    session->created_ns = row->summary.created_ns;
+    session->updated_ns = row->summary.updated_ns;
+
+    struct archive archive = archive_reader(row->snapshot.data, row->snapshot.size);
+    if (compiled != NULL && row->snapshot.size > 0) {
+        session_archive(session, &archive);
+    }
+    if (archive.out_of_memory) {
+        session_destroy(session);
+        return NULL;
+    }
+    *damaged |= archive.failed || row->snapshot.size == 0;
+    session->tail.first_sample = session->timeline.received;
+    return session;
+}
+
+struct session *registry_load(struct registry *registry, const struct store_session *row,
+                              bool damaged, struct error *err)
+{
+    struct compiled *compiled = NULL;
+    const char *cause = "its stored state fails its checksum";
+
+    if (row->model.text != NULL) {
+        compiled = catalog_load(&registry->catalog, row->model.text, err);
+        if (compiled == NULL && err->code == ERROR_UNAVAILABLE) {
+            return NULL;
+        }
+        cause = compiled == NULL ? err->message : cause;
+    }
+
+    damaged |= compiled == NULL;
+    struct session *session = restore(row, compiled, &damaged);
+    if (session != NULL && !admit(registry, session)) {
+        session_destroy(session);
+        session = NULL;
+    }
+    catalog_release(&registry->catalog, compiled);
+
+    if (session == NULL) {
+        fail_memory(err);
+    } else if (damaged && !row->damaged) {
+        registry_condemn(registry, session, cause);
+    } else {
+        session->damaged = damaged;
+    }
+    return session;
+}
+
+struct session *registry_find(struct registry *registry, const char *name, struct error *err)
+{
+    struct session *session = find_in_memory(registry, name);
+    if (session != NULL && !session->erased) {
+        touch(registry, session);
+        return session;
+    }
+    if (!registry_check_name(name, err)) {
+        return NULL;
+    }
+
+    struct store_session row;
+    enum store_result result =
+        session != NULL ? STORE_MISSING : store_read_session(registry->reader, &row, name, 0);
+
+    if (result == STORE_MISSING) {
+        error_set(err, ERROR_NO_SESSION, "there is no session '%s'; create it with a model first",
+                  name);
+        return NULL;
+    }
+    if (result == STORE_FAILED) {
+        error_set(err, ERROR_UNAVAILABLE, "the server %s", store_reader_message(registry->reader));
+        return NULL;
+    }
+    return registry_load(registry, &row, result == STORE_DAMAGED, err);
+}
+
+static struct store_model stored_model(const struct compiled *compiled)
+{
+    return (struct store_model){compiled->model->text, compiled->model->name,
+                                filter_name(compiled->engine->filter)};
+}
+
+/* Gives a session at its prior a row of its own. */
+static bool save_new(struct registry *registry, struct session *session, int64_t replaces)
+{
+    session->id = store_new_id(registry->store);
+    session->updated_ns = registry->now_ns;
+
+    struct store_save save = {
+        .session.model = stored_model(session->compiled),
+        .is_new = true,
+        .replaces = replaces,
+    };
+    if (!registry_save(registry, session, save)) {
+        return false;
+    }
+    registry->roster_ticket = session->ticket;
+    return true;
+}
+
+struct session *registry_create(struct registry *registry, const char *name,
+                                struct compiled *compiled, uint64_t origin, struct error *err)
+{
+    if (!registry_check_writable(registry, err)) {
+        return NULL;
+    }
+
+    struct session *old = find_in_memory(registry, name);
+    uint64_t erased_ticket = old != NULL ? old->ticket : 0;
+    struct session *session = session_create(name, compiled);
+    if (session != NULL && !admit(registry, session)) {
+        session_destroy(session);
+        session = NULL;
+    }
+    if (session == NULL) {
+        fail_memory(err);
+        return NULL;
+    }
+
+    session->origin = origin;
+    session->created_ns = registry->now_ns;
+    if (!save_new(registry, session, 0)) {
+        /* It still has to hide an old row whose erasure is on its way to the disk. */
+        session->erased = true;
+        session->ticket = erased_ticket;
+        fail_memory(err);
+        return NULL;
+    }
+    return session;
+}
+
+/* A new id leaves the old entries in the journal without an owner. */
+bool registry_reset(struct registry *registry, struct session *session, struct error *err)
+{
+    if (!registry_check_writable(registry, err)) {
+        return false;
+    }
+    if (session->compiled == NULL) {
+        return fail(err, ERROR_DAMAGED,
+                    "the model of session '%s' is damaged, so it can only be "
+                    "deleted",
+                    session->name);
+    }
+
+    struct session *fresh = session_create(session->name, session->compiled);
+    if (fresh == NULL) {
+        return fail_memory(err);
+    }
+    fresh->origin = session->origin;
+    fresh->created_ns = session->created_ns;
+    fresh->sources = session->sources;
+
+    bool saved = save_new(registry, fresh, session->id);
+    if (saved) {
+        struct timeline old = session->timeline;
+        session->timeline = fresh->timeline;
+        fresh->timeline = old;
+
+        registry_drop_tail(registry, session);
+        session->id = fresh->id;
+        session->bytes_since_key = fresh->bytes_since_key;
+        session->updated_ns = fresh->updated_ns;
+        session->ticket = session->save_ticket = fresh->ticket;
+        session->dates = session->damaged = false;
+        registry_recount(registry, session);
+    }
+    fresh->sources = (struct sources){0};
+    session_destroy(fresh);
+    return saved || fail_memory(err);
+}
+
+bool registry_erase(struct registry *registry, struct session *session, struct error *err)
+{
+    if (!registry_check_writable(registry, err)) {
+        return false;
+    }
+    if (!store_erase(registry->store, session->id)) {
+        return fail_memory(err);
+    }
+
+    session->erased = true;
+    session->ticket = registry->roster_ticket = store_ticket(registry->store);
+    registry_drop_tail(registry, session);
+    timeline_free(&session->timeline);
+    registry_recount(registry, session);
+    return true;
+}
+
+bool registry_retune(struct registry *registry, struct session *session, struct compiled *compiled,
+                     struct error *err)
+{
+    if (compiled == session->compiled) {
+        return true;
+    }
+    if (!registry_check_writable(registry, err)) {
+        return false;
+    }
+    if (!timeline_can_retune(session->compiled->engine, compiled->engine)) {
+        return fail(err, ERROR_UNSUPPORTED,
+                    "these values change the shape of the session's state, "
+                    "so they need a new session");
+    }
+
+    /* The old timeline is kept until the new one's row is queued. */
+    struct timeline old_timeline = session->timeline;
+    struct compiled *old_compiled = session->compiled;
+    struct timeline retuned;
+    if (!timeline_retune(&retuned, &old_timeline, compiled->engine)) {
+        return fail_memory(err);
+    }
+    session->timeline = retuned;
+    session->compiled = compiled;
+
+    if (!registry_save(registry, session,
+                       (struct store_save){.session.model = stored_model(compiled)})) {
+        timeline_free(&session->timeline);
+        session->timeline = old_timeline;
+        session->compiled = old_compiled;
+        return fail_memory(err);
+    }
+    timeline_free(&old_timeline);
+    catalog_share(compiled);
+    catalog_release(&registry->catalog, old_compiled);
+    return true;
+}
+
+struct listing {
+    const struct registry *registry;
+    void (*visit)(void *context, const struct store_session *row);
+    void *context;
+};
+
+/* A session in memory is ahead of its row. */
+static void visit_row(void *context, const struct store_session *stored)
+{
+    const struct listing *listing = context;
+    const struct session *session = registry_peek(listing->registry, stored->name);
+    struct store_session row = *stored;
+
+    if (session != NULL && !session->damaged) {
+        row.summary = session_summary(session);
+    }
+    listing->visit(listing->context, &row);
+}
+
+bool registry_list(struct registry *registry, const char *prefix, const char *after, size_t limit,
+                   void (*visit)(void *context, const struct store_session *row), void *context,
+                   struct error *err)
+{
+    struct listing listing = {registry, visit, context};
+    return store_list(registry->reader, prefix, after, limit, visit_row, &listing) ||
+           fail(err, ERROR_UNAVAILABLE, "the server %s", store_reader_message(registry->reader));
+}

@@ -1,0 +1,92 @@
+/* All sessions: those in memory, and the store that has the rest. It belongs to one thread.
+ *
+ * A change is applied in memory at once and queued for the disk. It is durable when
+ * `progress.durable_ticket` reaches the session's `ticket`. */
+#ifndef SESSION_REGISTRY_H
+#define SESSION_REGISTRY_H
+
+#include "session/session.h"
+#include "storage/reader.h"
+
+struct registry_options {
+    const char *path;
+    uint64_t retained_samples; /* of history, for each session */
+    size_t memory_bytes;       /* beyond this, the sessions unused longest leave memory */
+    int64_t idle_ns;           /* and so do all that are unused this long */
+
+    /* Called on another thread when registry_poll would have news. */
+    void (*wake)(void *context);
+    void *context;
+};
+
+struct registry {
+    struct registry_options options;
+    struct store *store;
+    struct store_reader *reader;
+    struct store_progress progress;
+    struct catalog catalog;
+
+    struct table by_name;
+    struct list by_use;  /* the least recently used first */
+    struct list unsaved; /* sessions with a tail, the oldest first */
+    size_t session_bytes;
+
+    int64_t now_ns;          /* the wall clock, set by registry_poll */
+    uint64_t journal_offset; /* bytes appended so far */
+    uint64_t trimmed_offset;
+    uint64_t roster_ticket; /* of the latest write that added or removed a session */
+    struct buffer snapshot; /* workspace */
+};
+
+/* Opens the store and replays its journal. */
+bool registry_open(struct registry *registry, const struct registry_options *options,
+                   struct error *err);
+
+/* Saves every session, so that nothing is left to replay. No session may be busy. */
+bool registry_close(struct registry *registry, struct error *err);
+
+/* Reads the clock and the store's progress. */
+void registry_poll(struct registry *registry);
+
+/* Saves and evicts a bounded number of sessions, and hands all writes so far to the disk. Returns
+ * true if it has more to do. */
+bool registry_upkeep(struct registry *registry);
+
+bool registry_check_name(const char *name, struct error *err);
+
+/* Loads the session if need be. It stays valid until registry_upkeep, or for as long as it is busy
+ * or has an audience. It may be damaged, and then has no timeline to speak of. */
+struct session *registry_find(struct registry *registry, const char *name, struct error *err);
+
+/* NULL if it is not in memory. */
+struct session *registry_peek(const struct registry *registry, const char *name);
+
+/* Fails while the disk does. */
+bool registry_check_writable(const struct registry *registry, struct error *err);
+
+/* Whether so much is waiting for the disk that further changes should wait too. */
+bool registry_is_congested(const struct registry *registry);
+
+/* The name must be free. */
+struct session *registry_create(struct registry *registry, const char *name,
+                                struct compiled *compiled, uint64_t origin, struct error *err);
+
+/* For sessions that are not busy. They change nothing if they fail. */
+bool registry_reset(struct registry *registry, struct session *session, struct error *err);
+bool registry_erase(struct registry *registry, struct session *session, struct error *err);
+bool registry_retune(struct registry *registry, struct session *session, struct compiled *compiled,
+                     struct error *err);
+
+/* Puts an entry in the journal and the tail. The caller must then apply all of `stored`, which
+ * points into the tail, and call registry_applied. */
+bool registry_append(struct registry *registry, struct session *session, struct entry *stored,
+                     const struct entry *entry, struct error *err);
+void registry_applied(struct registry *registry, struct session *session);
+
+/* Sessions in the order of their names. One that was added or removed shows only once
+ * `roster_ticket` is durable. */
+bool registry_list(struct registry *registry, const char *prefix, const char *after, size_t limit,
+                   void (*visit)(void *context, const struct store_session *row), void *context,
+                   struct error *err);
+
+#endif

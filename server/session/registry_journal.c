@@ -1,0 +1,165 @@
+/* Entries on their way through the journal into history. */
+#include <stdlib.h>
+
+#include "session/registry_internal.h"
+
+/* A session is saved once replaying its tail would take about this long, or the tail is this large.
+ */
+static const double MOST_REPLAY_NS = 5e9;
+enum { MOST_TAIL_BYTES = 256 << 10 };
+
+/* So is any session that holds back this much of the journal, or has waited this long. */
+enum { MOST_JOURNAL_BYTES = 32 << 20 };
+static const int64_t MOST_TAIL_AGE_NS = INT64_C(60) * 1000 * 1000 * 1000;
+
+/* History gets a snapshot to start from about this often, but they take at most a ninth of it. */
+enum { KEY_SPACING_BYTES = 32 << 10, KEY_SPACING_SNAPSHOTS = 8 };
+
+enum { MOST_KEPT_WORKSPACE_BYTES = 1 << 20 };
+
+void registry_drop_tail(struct registry *registry, struct session *session)
+{
+    list_remove(&registry->unsaved, &session->unsaved);
+    buffer_free(&session->tail.entries);
+    session->tail = (struct tail){.first_sample = session->timeline.received};
+}
+
+static bool queue_save(struct registry *registry, struct session *session, struct store_save *save)
+{
+    struct archive archive = archive_writer(&registry->snapshot);
+    registry->snapshot.size = 0;
+    session_archive(session, &archive);
+
+    uint64_t received = session->timeline.received;
+    uint64_t retained = registry->options.retained_samples;
+    save->keep_from = received > retained ? received - retained : 0;
+    save->session.id = session->id;
+    save->session.name = session->name;
+    save->session.summary = session_summary(session);
+    save->session.snapshot =
+        (struct store_bytes){registry->snapshot.bytes, registry->snapshot.size};
+
+    bool queued = !archive.failed && store_save(registry->store, save);
+    if (registry->snapshot.capacity > MOST_KEPT_WORKSPACE_BYTES) {
+        buffer_free(&registry->snapshot);
+    }
+    return queued;
+}
+
+bool registry_save(struct registry *registry, struct session *session, struct store_save save)
+{
+    const struct tail *tail = &session->tail;
+    uint64_t since_key = session->bytes_since_key;
+    uint64_t spacing =
+        KEY_SPACING_BYTES + KEY_SPACING_SNAPSHOTS * session->compiled->engine->track_bytes;
+
+    save.stretch = (struct store_stretch){
+        .first_sample = tail->first_sample,
+        .sample_count = tail->sample_count,
+        .earliest_ns = tail->earliest_ns,
+        .latest_ns = tail->latest_ns,
+        .entries = {tail->entries.bytes, tail->entries.size},
+        .key = since_key >= spacing,
+    };
+
+    /* History after a change of model must say which model it follows. */
+    if (save.session.model.text != NULL) {
+        session->bytes_since_key = SESSION_KEY_DUE;
+    } else if (tail->sample_count > 0) {
+        session->bytes_since_key = (save.stretch.key ? 0 : since_key) + tail->entries.size;
+    }
+    if (!queue_save(registry, session, &save)) {
+        session->bytes_since_key = since_key;
+        return false;
+    }
+
+    session->ticket = session->save_ticket = store_ticket(registry->store);
+    registry_drop_tail(registry, session);
+    return true;
+}
+
+/* The books that are kept alike for a live entry and a replayed one. */
+static void note_entry(struct registry *registry, struct session *session,
+                       const struct entry *entry, struct source *source, uint64_t ticket,
+                       size_t bytes)
+{
+    struct tail *tail = &session->tail;
+    if (tail->sample_count == 0) {
+        tail->earliest_ns = INT64_MAX;
+        tail->latest_ns = INT64_MIN;
+        tail->ticket = ticket;
+        tail->journal_offset = registry->journal_offset;
+        tail->since_ns = registry->now_ns;
+        list_append(&registry->unsaved, &session->unsaved);
+    }
+    for (size_t i = 0; i < entry->count; i++) {
+        int64_t time_ns = entry_time(entry, i);
+        tail->earliest_ns = time_ns < tail->earliest_ns ? time_ns : tail->earliest_ns;
+        tail->latest_ns = time_ns > tail->latest_ns ? time_ns : tail->latest_ns;
+    }
+    tail->sample_count += entry->count;
+    registry->journal_offset += bytes;
+
+    if (source != NULL) {
+        sources_advance(&session->sources, source, entry->sequence + entry->count - 1, ticket,
+                        registry->progress.durable_ticket);
+    }
+    session->dates = session->timeline.received == 0 ? entry->dates : session->dates;
+    session->updated_ns = entry->arrival_ns;
+    session->ticket = ticket > session->ticket ? ticket : session->ticket;
+}
+
+bool registry_take_entry(struct registry *registry, struct session *session, struct entry *stored,
+                         const struct entry *entry, uint64_t replayed_ticket)
+{
+    struct buffer *entries = &session->tail.entries;
+    size_t start = entries->size;
+    bool numbered = entry->source[0] != '\0';
+    struct source *source = numbered ? sources_prepare(&session->sources, entry->source) : NULL;
+
+    bool taken = (source != NULL || !numbered) &&
+                 timeline_reserve(&session->timeline, entry->count) && entry_write(entries, entry);
+    struct store_bytes bytes = {taken ? entries->bytes + start : NULL, entries->size - start};
+    if (taken && replayed_ticket == 0) {
+        taken = store_append(registry->store, session->id, session->timeline.received, bytes);
+    }
+    if (!taken) {
+        entries->size = start;
+        free(source != NULL && source->sequence == 0 ? source : NULL);
+        return false;
+    }
+
+    struct archive archive = archive_reader(bytes.data, bytes.size);
+    entry_read(stored, &archive, session_model(session));
+    note_entry(registry, session, entry, source,
+               replayed_ticket != 0 ? replayed_ticket : store_ticket(registry->store), bytes.size);
+    return true;
+}
+
+bool registry_append(struct registry *registry, struct session *session, struct entry *stored,
+                     const struct entry *entry, struct error *err)
+{
+    return registry_check_writable(registry, err) &&
+           (registry_take_entry(registry, session, stored, entry, 0) || fail_memory(err));
+}
+
+bool registry_is_overdue(const struct registry *registry, const struct session *session)
+{
+    const struct tail *tail = &session->tail;
+    return registry->journal_offset - tail->journal_offset > MOST_JOURNAL_BYTES ||
+           llabs(registry->now_ns - tail->since_ns) > MOST_TAIL_AGE_NS;
+}
+
+void registry_applied(struct registry *registry, struct session *session)
+{
+    const struct engine *engine = session->compiled->engine;
+    const struct tail *tail = &session->tail;
+    double replay_ns = (double)tail->sample_count * engine->filter->step_cost_ns;
+
+    /* Without memory the tail simply grows until the next try. */
+    if (tail->entries.size > MOST_TAIL_BYTES + engine->track_bytes || replay_ns > MOST_REPLAY_NS ||
+        (tail->sample_count > 0 && registry_is_overdue(registry, session))) {
+        registry_save(registry, session, (struct store_save){0});
+    }
+    registry_recount(registry, session);
+}

@@ -1,0 +1,155 @@
+#include "session/rows.h"
+
+#include <math.h>
+
+#include "filter/report.h"
+
+/* 0 for a column that is not wanted. */
+static void find_widths(struct column *columns, const struct engine *engine, unsigned detail)
+{
+    const struct model *model = engine->model;
+    size_t fields = model->fields.count;
+    size_t n = model->space.axes;
+
+    const struct {
+        unsigned detail;
+        size_t width;
+    } table[COLUMN_COUNT] = {
+        [COLUMN_MEANS] = {DETAIL_MEANS, model->quantities.count},
+        [COLUMN_DEVIATIONS] = {DETAIL_DEVIATIONS, model->quantities.count},
+        [COLUMN_INNOVATIONS] = {DETAIL_DIAGNOSTICS, fields},
+        [COLUMN_Z_SCORES] = {DETAIL_DIAGNOSTICS, fields},
+        [COLUMN_NIS] = {DETAIL_DIAGNOSTICS, 1},
+        [COLUMN_LOGLIK] = {DETAIL_DIAGNOSTICS, 1},
+        [COLUMN_EXTRAS] = {DETAIL_DIAGNOSTICS, filter_extra_names(engine->filter).count},
+        [COLUMN_COVARIANCES] = {DETAIL_COVARIANCES, n * n},
+        [COLUMN_GAINS] = {DETAIL_GAINS, n * fields},
+        [COLUMN_MEASUREMENTS] = {DETAIL_SAMPLES, fields},
+        [COLUMN_GIVENS] = {DETAIL_SAMPLES, model->givens.count},
+        [COLUMN_FIELD_MEANS] = {DETAIL_FIELDS, fields},
+        [COLUMN_FIELD_DEVIATIONS] = {DETAIL_FIELDS, fields},
+    };
+    for (size_t i = 0; i < COLUMN_COUNT; i++) {
+        columns[i] = (struct column){.width = detail & table[i].detail ? table[i].width : 0};
+    }
+}
+
+static size_t total_width(const struct column *columns)
+{
+    size_t width = 0;
+    for (size_t i = 0; i < COLUMN_COUNT; i++) {
+        width += columns[i].width;
+    }
+    return width;
+}
+
+size_t rows_bytes_each(const struct engine *engine, unsigned detail)
+{
+    struct column columns[COLUMN_COUNT];
+    find_widths(columns, engine, detail);
+    return (total_width(columns) + 3) * sizeof(double);
+}
+
+bool rows_init(struct rows *rows, struct arena *arena, const struct engine *engine, unsigned detail,
+               size_t capacity)
+{
+    *rows = (struct rows){.detail = detail, .capacity = capacity};
+    find_widths(rows->columns, engine, detail);
+
+    /* The doubles, then the times, then four columns of 32 bits. */
+    double *room = arena_take(arena, capacity * (total_width(rows->columns) + 3) * sizeof *room);
+    if (room == NULL) {
+        return false;
+    }
+    for (struct column *column = rows->columns; column < rows->columns + COLUMN_COUNT; column++) {
+        column->values = column->width > 0 ? room : NULL;
+        room += capacity * column->width;
+    }
+
+    rows->times_ns = (int64_t *)room;
+    rows->channels = (uint32_t *)(rows->times_ns + capacity);
+    rows->alarms = rows->channels + capacity;
+    rows->statuses = (enum sample_status *)(rows->alarms + capacity);
+    if (detail & DETAIL_DIAGNOSTICS && engine->model->signal.enabled) {
+        rows->signals = (int32_t *)(rows->statuses + capacity);
+    }
+    return true;
+}
+
+/* Where the new row's values go, or NULL. */
+static double *cell(const struct rows *rows, enum column_name name)
+{
+    const struct column *column = &rows->columns[name];
+    return column->values != NULL ? column->values + rows->count * column->width : NULL;
+}
+
+static void put(const struct rows *rows, enum column_name name, const double *values)
+{
+    const struct column *column = &rows->columns[name];
+    for (size_t i = 0; i < column->width; i++) {
+        column->values[rows->count * column->width + i] = values[i];
+    }
+}
+
+static void scatter(const struct rows *rows, enum column_name name, const double *values,
+                    const size_t *places, size_t count)
+{
+    double *out = cell(rows, name);
+    for (size_t i = 0; out != NULL && i < rows->columns[name].width; i++) {
+        out[i] = NAN;
+    }
+    for (size_t i = 0; out != NULL && values != NULL && i < count; i++) {
+        out[places[i]] = values[i];
+    }
+}
+
+static void add_diagnostics(struct rows *rows, struct engine *engine, const struct track *track,
+                            const struct result *result)
+{
+    put(rows, COLUMN_INNOVATIONS, result->innovations);
+    put(rows, COLUMN_Z_SCORES, result->z_scores);
+    put(rows, COLUMN_NIS, &result->nis);
+    put(rows, COLUMN_LOGLIK, &result->loglik);
+    filter_extras(engine->filter, cell(rows, COLUMN_EXTRAS), track_state(engine, track));
+
+    if (rows->signals != NULL) {
+        rows->signals[rows->count] = (int32_t)track->signal;
+    }
+    if (result->alarm) {
+        rows->alarms[rows->alarm_count++] = (uint32_t)rows->count;
+    }
+}
+
+void rows_add(struct rows *rows, struct engine *engine, const struct track *track,
+              const struct sample *sample, const struct result *result)
+{
+    const struct gaussian *state = track_state(engine, track);
+    const struct channel *channel = &engine->model->channels[sample->channel];
+
+    rows->times_ns[rows->count] = sample->time_ns;
+    rows->channels[rows->count] = (uint32_t)sample->channel;
+    rows->statuses[rows->count] = result->status;
+    report_quantities(engine->filter, cell(rows, COLUMN_MEANS), cell(rows, COLUMN_DEVIATIONS),
+                      state, track->givens);
+
+    if (rows->detail & DETAIL_DIAGNOSTICS) {
+        add_diagnostics(rows, engine, track, result);
+    }
+    if (rows->detail & DETAIL_COVARIANCES) {
+        report_covariance(engine->filter, cell(rows, COLUMN_COVARIANCES), state);
+    }
+    put(rows, COLUMN_GAINS, result->gain);
+
+    if (rows->detail & DETAIL_SAMPLES) {
+        const double *givens =
+            sample->values != NULL ? sample->values + channel->field_count : NULL;
+        scatter(rows, COLUMN_MEASUREMENTS, sample->values, channel->fields, channel->field_count);
+        scatter(rows, COLUMN_GIVENS, givens, channel->givens, channel->given_count);
+    }
+    if (rows->columns[COLUMN_FIELD_MEANS].values != NULL) {
+        report_fields(engine->filter, cell(rows, COLUMN_FIELD_MEANS),
+                      cell(rows, COLUMN_FIELD_DEVIATIONS), state, track->givens, channel,
+                      rows->detail & DETAIL_NOISY_FIELDS);
+    }
+    rows->count++;
+}

@@ -1,0 +1,69 @@
+/* Answers as packed columns, one row for each sample. The columns are those of Estimates on the
+ * wire, and one that was not asked for is NULL. */
+#ifndef SESSION_ROWS_H
+#define SESSION_ROWS_H
+
+#include "session/track.h"
+
+enum {
+    DETAIL_MEANS = 1,
+    DETAIL_DEVIATIONS = 2,
+    DETAIL_DIAGNOSTICS = 4,
+    DETAIL_COVARIANCES = 8,
+    DETAIL_GAINS = 16,
+    DETAIL_SAMPLES = 32,
+    DETAIL_FIELDS = 64,
+    DETAIL_NOISY_FIELDS = 128, /* with DETAIL_FIELDS: include the measurement noise */
+};
+
+enum column_name {
+    COLUMN_MEANS,
+    COLUMN_DEVIATIONS,
+    COLUMN_INNOVATIONS,
+    COLUMN_Z_SCORES,
+    COLUMN_NIS,
+    COLUMN_LOGLIK,
+    COLUMN_EXTRAS,
+    COLUMN_COVARIANCES,
+    COLUMN_GAINS,
+    COLUMN_MEASUREMENTS,
+    COLUMN_GIVENS,
+    COLUMN_FIELD_MEANS,
+    COLUMN_FIELD_DEVIATIONS,
+    COLUMN_COUNT,
+};
+
+struct column {
+    double *values;
+    size_t width;
+};
+
+struct rows {
+    unsigned detail;
+    size_t count;
+    size_t capacity;
+
+    int64_t *times_ns;
+    uint32_t *channels;
+    enum sample_status *statuses;
+    int32_t *signals;
+    uint32_t *alarms;
+    size_t alarm_count;
+    struct column columns[COLUMN_COUNT];
+};
+
+size_t rows_bytes_each(const struct engine *engine, unsigned detail);
+
+bool rows_init(struct rows *rows, struct arena *arena, const struct engine *engine, unsigned detail,
+               size_t capacity);
+
+static inline void rows_clear(struct rows *rows)
+{
+    rows->count = rows->alarm_count = 0;
+}
+
+/* Adds a row with the estimate that `track` holds. The sample's values may be NULL. */
+void rows_add(struct rows *rows, struct engine *engine, const struct track *track,
+              const struct sample *sample, const struct result *result);
+
+#endif

@@ -1,0 +1,74 @@
+#include "session/session.h"
+
+#include <stdlib.h>
+
+#include "session/diagnosis.h"
+
+enum { SNAPSHOT_VERSION = 1 };
+
+struct session *session_create(const char *name, struct compiled *compiled)
+{
+    struct session *session = calloc(1, sizeof *session + strlen(name) + 1);
+    if (session == NULL) {
+        return NULL;
+    }
+    memcpy(session->name, name, strlen(name) + 1);
+    session->compiled = compiled;
+    session->bytes_since_key = SESSION_KEY_DUE;
+
+    if (compiled != NULL && !timeline_init(&session->timeline, compiled->engine)) {
+        free(session);
+        return NULL;
+    }
+    return session;
+}
+
+void session_destroy(struct session *session)
+{
+    timeline_free(&session->timeline);
+    sources_free(&session->sources);
+    buffer_free(&session->tail.entries);
+    free(session);
+}
+
+struct store_summary session_summary(const struct session *session)
+{
+    if (session->busy != NULL) {
+        return *session->busy;
+    }
+
+    const struct track *track = session->timeline.track;
+    return (struct store_summary){
+        .samples = track->samples,
+        .refused = session->timeline.received - track->samples,
+        .has_clock = track->has_clock,
+        .clock_ns = track->clock_ns,
+        .dates = session->dates,
+        .created_ns = session->created_ns,
+        .updated_ns = session->updated_ns,
+        .verdict = verdict_name(diagnose(session->compiled->engine, track).verdict),
+    };
+}
+
+size_t session_bytes(const struct session *session)
+{
+    size_t bytes = sizeof *session + strlen(session->name) + session->tail.entries.capacity;
+    if (session->timeline.track != NULL) {
+        bytes += session->compiled->engine->track_bytes;
+    }
+    if (session->timeline.rewind != NULL) {
+        bytes += rewind_bytes(session->timeline.rewind, session->compiled->engine);
+    }
+    return bytes;
+}
+
+void session_archive(struct session *session, struct archive *archive)
+{
+    archive->failed |= archive_number(archive, SNAPSHOT_VERSION, UINT64_MAX) != SNAPSHOT_VERSION;
+    archive_words(archive, &session->origin, 1);
+    archive_count(archive, session->bytes_since_key, SESSION_KEY_DUE);
+    archive_count(archive, session->dates, 1);
+    sources_archive(&session->sources, archive);
+    timeline_archive(&session->timeline, session->compiled->engine, archive);
+    archive->failed |= archive->left_bytes > 0;
+}

@@ -1,0 +1,78 @@
+/* One named stream of samples: its timeline, its senders, and what of it is not yet in its row. */
+#ifndef SESSION_SESSION_H
+#define SESSION_SESSION_H
+
+#include "base/list.h"
+#include "session/catalog.h"
+#include "session/entry.h"
+#include "session/sources.h"
+#include "session/timeline.h"
+#include "storage/store.h"
+
+/* The entries since the session's row was last saved. They are in the journal too. */
+struct tail {
+    struct buffer entries;
+    uint64_t first_sample;
+    uint64_t sample_count;
+    int64_t earliest_ns;
+    int64_t latest_ns;
+
+    /* Where the first of them went. */
+    uint64_t ticket;
+    uint64_t journal_offset;
+    int64_t since_ns;
+};
+
+struct session {
+    int64_t id;
+    struct compiled *compiled; /* NULL only if the model itself is damaged */
+    struct timeline timeline;
+    struct sources sources;
+    struct tail tail;
+
+    uint64_t origin;          /* a hash of the request that created it */
+    uint64_t bytes_since_key; /* of history since its latest key stretch */
+    int64_t created_ns;
+    int64_t updated_ns;
+    bool dates;
+    bool damaged;
+    bool erased; /* it stays in memory only until that is on disk */
+
+    uint64_t ticket;      /* of its latest write */
+    uint64_t save_ticket; /* and of the latest that saved its row */
+
+    /* While another thread applies samples, the timeline is off limits and this stands in for it.
+     */
+    const struct store_summary *busy;
+    void *audience; /* whoever watches it; keeps it in memory */
+
+    /* The registry's. */
+    struct table_entry by_name;
+    struct link by_use;
+    struct link unsaved;
+    int64_t used_ns;
+    size_t bytes;
+    char name[];
+};
+
+/* The value of bytes_since_key that makes the next stretch a key. */
+#define SESSION_KEY_DUE ((uint64_t)INT64_MAX)
+
+/* At the prior, and without a reference of its own to the model. NULL if memory runs out. */
+struct session *session_create(const char *name, struct compiled *compiled);
+void session_destroy(struct session *session);
+
+static inline const struct model *session_model(const struct session *session)
+{
+    return session->compiled->model;
+}
+
+struct store_summary session_summary(const struct session *session);
+
+/* Its memory, roughly. */
+size_t session_bytes(const struct session *session);
+
+/* The snapshot. When reading, the session must be new. */
+void session_archive(struct session *session, struct archive *archive);
+
+#endif

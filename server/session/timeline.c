@@ -1,0 +1,147 @@
+#include "session/timeline.h"
+
+#include <stdlib.h>
+
+#include "filter/estimator.h"
+
+static const struct fault too_late = {
+    SAMPLE_LATE, "it is older than the session's clock, by more than the model's `rewind` allows"};
+
+static const struct fault too_far = {
+    SAMPLE_INVALID, "it is more than `max_gap` after the session's clock; if the clock really "
+                    "jumped, send it again with `jump`, or give the model `resync`"};
+
+bool timeline_init(struct timeline *timeline, const struct engine *engine)
+{
+    bool rewinds = engine->model->rewind_ns > 0;
+    *timeline = (struct timeline){
+        .track = malloc(engine->track_bytes),
+        .rewind = rewinds ? rewind_create(engine, engine->start) : NULL,
+    };
+
+    if (timeline->track == NULL || (rewinds && timeline->rewind == NULL)) {
+        timeline_free(timeline);
+        return false;
+    }
+    memcpy(timeline->track, engine->start, engine->track_bytes);
+    return true;
+}
+
+void timeline_free(struct timeline *timeline)
+{
+    free(timeline->track);
+    rewind_destroy(timeline->rewind);
+    *timeline = (struct timeline){0};
+}
+
+bool timeline_reserve(struct timeline *timeline, size_t samples)
+{
+    return timeline->rewind == NULL || rewind_reserve(timeline->rewind, samples);
+}
+
+static bool leaps(const struct model *model, int64_t from_ns, int64_t to_ns)
+{
+    return model->max_gap_ns > 0 && to_ns > from_ns &&
+           (uint64_t)to_ns - (uint64_t)from_ns > (uint64_t)model->max_gap_ns;
+}
+
+static const struct fault *check_time(const struct timeline *timeline, const struct engine *engine,
+                                      int64_t time_ns)
+{
+    const struct track *track = timeline->track;
+    if (!track->has_clock) {
+        return NULL;
+    }
+    if (leaps(engine->model, track->clock_ns, time_ns)) {
+        return &too_far;
+    }
+
+    bool in_time = timeline->rewind != NULL
+                       ? rewind_reaches(timeline->rewind, engine, track, time_ns)
+                       : time_ns >= track->clock_ns;
+    return in_time ? NULL : &too_late;
+}
+
+/* Counts a sample that is refused for its time. Returns true once enough of them agree. */
+static bool follows_strays(struct timeline *timeline, const struct model *model, int64_t time_ns)
+{
+    bool agrees = time_ns >= timeline->stray_ns && !leaps(model, timeline->stray_ns, time_ns);
+    uint32_t earlier = agrees ? timeline->stray_run : 0;
+
+    timeline->stray_run = earlier + (earlier < model->resync);
+    timeline->stray_ns = time_ns;
+    return model->resync > 0 && earlier >= model->resync;
+}
+
+void timeline_apply(struct timeline *timeline, struct engine *engine, const struct sample *sample,
+                    bool jump)
+{
+    struct result *result = &engine->result;
+    const struct fault *fault = check_time(timeline, engine, sample->time_ns);
+    timeline->received++;
+
+    if (fault != NULL && !jump && !follows_strays(timeline, engine->model, sample->time_ns)) {
+        result_refuse(result, engine->model, fault);
+        return;
+    }
+
+    if (fault == NULL && timeline->rewind != NULL) {
+        rewind_step(timeline->rewind, engine, timeline->track, sample, result);
+    } else {
+        track_step(engine, timeline->track, sample, result);
+    }
+    if (sample_is_refused(result->status)) {
+        return;
+    }
+
+    timeline->stray_run = 0;
+    if (fault != NULL && timeline->rewind != NULL) {
+        rewind_restart(timeline->rewind, engine, timeline->track);
+    }
+    result->alarm |= fault != NULL && !jump;
+}
+
+bool timeline_can_retune(const struct engine *from, const struct engine *to)
+{
+    bool same = from->filter->estimator == to->filter->estimator &&
+                from->model->diffuse_count == to->model->diffuse_count &&
+                (from->model->rewind_ns > 0) == (to->model->rewind_ns > 0);
+
+    /* The options that shape a state are all whole numbers. */
+    for (size_t i = 0; same && i < FILTER_MOST_OPTIONS; i++) {
+        same = !from->filter->estimator->options[i].whole ||
+               from->filter->options[i] == to->filter->options[i];
+    }
+    return same;
+}
+
+bool timeline_retune(struct timeline *retuned, const struct timeline *old,
+                     const struct engine *engine)
+{
+    if (!timeline_init(retuned, engine)) {
+        return false;
+    }
+    retuned->received = old->received;
+    memcpy(retuned->track, old->track, engine->track_bytes);
+
+    track_forget_health(engine, retuned->track);
+    if (retuned->rewind != NULL) {
+        rewind_restart(retuned->rewind, engine, retuned->track);
+    }
+    return true;
+}
+
+void timeline_archive(struct timeline *timeline, struct engine *engine, struct archive *archive)
+{
+    archive_count(archive, timeline->received, INT64_MAX);
+    if (timeline->received == 0) {
+        return;
+    }
+
+    archive_count(archive, timeline->stray_run, UINT32_MAX);
+    archive_words(archive, &timeline->stray_ns, 1);
+    track_archive(engine, timeline->track, archive);
+    if (timeline->rewind != NULL) {
+        rewind_archive(timeline->rewind, engine, archive);
+    }
+}

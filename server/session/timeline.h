@@ -1,0 +1,42 @@
+/* A track together with the rules for samples that come out of order or far ahead.
+ *
+ * What a timeline holds depends only on its model and on the samples applied to it, in the order of
+ * their arrival. Recovery and history both rest on that. */
+#ifndef SESSION_TIMELINE_H
+#define SESSION_TIMELINE_H
+
+#include "session/rewind.h"
+
+struct timeline {
+    struct track *track;
+    struct rewind *rewind; /* NULL unless the model has one */
+    uint64_t received;     /* refused samples included */
+
+    /* Samples in a row that were refused for their time, but agree with each other. */
+    uint32_t stray_run;
+    int64_t stray_ns;
+};
+
+/* At the prior. */
+bool timeline_init(struct timeline *timeline, const struct engine *engine);
+void timeline_free(struct timeline *timeline);
+
+/* Makes room, so that this many samples can be applied without a failure. */
+bool timeline_reserve(struct timeline *timeline, size_t samples);
+
+/* Leaves the outcome in engine->result. `jump` takes the sample's time whatever the clock says. */
+void timeline_apply(struct timeline *timeline, struct engine *engine, const struct sample *sample,
+                    bool jump);
+
+/* Whether tracks of one engine can carry on under the other. */
+bool timeline_can_retune(const struct engine *from, const struct engine *to);
+
+/* Makes a new timeline that carries on under such an engine. Health starts afresh, and the past can
+ * no longer be revised. */
+bool timeline_retune(struct timeline *retuned, const struct timeline *old,
+                     const struct engine *engine);
+
+/* When reading, the timeline must be new. */
+void timeline_archive(struct timeline *timeline, struct engine *engine, struct archive *archive);
+
+#endif

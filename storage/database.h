@@ -1,0 +1,23 @@
+/* Opening the file: the lock, who it belongs to, and its schema. Private to the storage module. */
+#ifndef STORAGE_DATABASE_H
+#define STORAGE_DATABASE_H
+
+#include <sqlite3.h>
+
+#include "store.h"
+
+struct database {
+    sqlite3 *db;
+    int lock; /* closing any descriptor of the file drops SQLite's own locks, so this closes last */
+};
+
+bool database_open(struct database *database, const char *path, char message[STORE_MESSAGE_BYTES]);
+void database_close(struct database *database);
+
+/* The first column of the first row, or 0 if there is no row. */
+bool database_integer(sqlite3 *db, int64_t *value, const char *sql);
+
+/* SQLite's latest error, with the system's reason where there is one. */
+void database_explain(char message[STORE_MESSAGE_BYTES], sqlite3 *db, const char *action);
+
+#endif

@@ -1,0 +1,27 @@
+/* One row of the journal. Private to the storage module.
+ *
+ * Its `records` are a run of: length (8 bytes), then a sealed blob of session (8), first sample (8)
+ * and the entry. Its `sessions` are a sealed blob of each record's length, session and first
+ * sample, so that if either column is damaged the other still tells who is affected. */
+#ifndef STORAGE_JOURNAL_H
+#define STORAGE_JOURNAL_H
+
+#include "reader.h"
+
+struct journal_row {
+    uint8_t *records;
+    size_t size;
+    size_t capacity;
+    size_t count;
+};
+
+bool journal_add(struct journal_row *row, int64_t session, uint64_t first_sample,
+                 struct store_bytes entry);
+
+/* Seals the records, and returns the `sessions` column to be freed by the caller, or NULL. */
+uint8_t *journal_seal(struct journal_row *row, size_t *sessions_bytes, uint64_t ticket);
+
+bool journal_replay(const struct store_replay *replay, uint64_t ticket, struct store_bytes sessions,
+                    struct store_bytes records);
+
+#endif

@@ -1,0 +1,114 @@
+/* Durable storage for sessions, in one SQLite file. It keeps bytes and knows no filter.
+ *
+ * A session is a row with a snapshot, then the entries in the journal that came after it. Saving
+ * the row again moves those entries into its history. docs/storage.md has the format.
+ *
+ * Writes gather in a batch until store_flush hands it to the writing thread, which commits all the
+ * batches that are waiting as one transaction. If that fails it keeps them and tries again, so
+ * writes reach the disk in order or not at all.
+ *
+ * These functions belong to one thread. Other threads read through reader.h. */
+#ifndef STORAGE_STORE_H
+#define STORAGE_STORE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum { STORE_FORMAT_VERSION = 1, STORE_MESSAGE_BYTES = 320 };
+
+struct store;
+
+struct store_bytes {
+    const uint8_t *data;
+    size_t size;
+};
+
+/* What can be known of a session without loading it. */
+struct store_summary {
+    uint64_t samples;
+    uint64_t refused;
+    bool has_clock;
+    int64_t clock_ns;
+    bool dates;
+    int64_t created_ns;
+    int64_t updated_ns;
+    const char *verdict;
+};
+
+struct store_model {
+    const char *text;
+    const char *name;
+    const char *filter;
+};
+
+struct store_session {
+    int64_t id;
+    const char *name;
+    struct store_model model; /* when saving, a NULL text keeps the stored one */
+    struct store_summary summary;
+    struct store_bytes snapshot;
+    bool damaged;
+};
+
+/* A stretch of history. A key stretch also has the model and the snapshot that it starts from. */
+struct store_stretch {
+    uint64_t first_sample;
+    uint64_t sample_count;
+    int64_t earliest_ns;
+    int64_t latest_ns;
+    struct store_bytes entries;
+
+    bool key;
+    const char *model_text; /* these two are filled when reading */
+    struct store_bytes snapshot;
+};
+
+struct store_progress {
+    uint64_t durable_ticket;
+    size_t queued_bytes;
+    bool failing; /* the latest attempt to commit failed */
+    char message[STORE_MESSAGE_BYTES];
+};
+
+/* Creates or upgrades the file and locks it. `wake` is called on the writing thread whenever the
+ * progress has changed. Returns NULL, with the file untouched, if it is not one to use. */
+struct store *store_open(const char *path, void (*wake)(void *context), void *context,
+                         char message[STORE_MESSAGE_BYTES]);
+
+/* Commits what is left. Returns false if that failed. */
+bool store_close(struct store *store, char message[STORE_MESSAGE_BYTES]);
+
+const char *store_path(const struct store *store);
+
+/* An id that no session has ever had. */
+int64_t store_new_id(struct store *store);
+
+/* The ticket of the batch that writes go to. They are on disk once durable_ticket reaches it. */
+uint64_t store_ticket(const struct store *store);
+
+/* The writes below copy their arguments, and fail only for lack of memory. */
+
+/* `first_sample` is the number of samples that the session had before this entry. */
+bool store_append(struct store *store, int64_t session, uint64_t first_sample,
+                  struct store_bytes entry);
+
+struct store_save {
+    struct store_session session;
+    bool is_new;
+    int64_t replaces;             /* a session to erase first, or 0 */
+    struct store_stretch stretch; /* the entries since the previous save, if any */
+    uint64_t keep_from;           /* history before this sample may go */
+};
+
+bool store_save(struct store *store, const struct store_save *save);
+bool store_erase(struct store *store, int64_t session);
+bool store_mark_damaged(struct store *store, int64_t session);
+
+/* Drops the journal of batches before this ticket, along with the writes made so far. */
+bool store_trim(struct store *store, uint64_t ticket);
+
+void store_flush(struct store *store);
+void store_progress(struct store *store, struct store_progress *progress);
+
+#endif
