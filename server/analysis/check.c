@@ -1,0 +1,63 @@
+#include "analysis/check_internal.h"
+
+static bool is_invariant(const struct model *model)
+{
+    bool invariant = model->linear && !(model->dynamics.slopes.uses & ~USES_DT);
+    for (size_t i = 0; i < model->channel_count; i++) {
+        invariant &= model->channels[i].measure.slopes.uses == 0;
+    }
+    return invariant;
+}
+
+static bool run(struct job *job, struct error *err)
+{
+    struct check *check = (struct check *)job;
+    const struct model *model = check->model;
+    check->filter = filter_create(model, err);
+    if (check->filter == NULL) {
+        return false;
+    }
+
+    check->invariant = is_invariant(model);
+    check->givens = vector_new(&job->arena, model->givens.count);
+    check->report.notes.items = arena_array(&job->arena, const char *, CHECK_MOST_NOTES);
+    check->report.unobservable.items = arena_array(&job->arena, const char *, model->space.axes);
+
+    const struct fault *fault = job->arena.failed ? NULL : check_observability(check);
+    if (fault != NULL) {
+        return fail(err, ERROR_NO_RESULT,
+                    "the model compiles, but cannot be evaluated near its "
+                    "initial state at this spacing: %s",
+                    fault->reason);
+    }
+    if (!job->arena.failed) {
+        check_steady_state(check);
+    }
+    job->done = true;
+    return (!job->arena.failed || fail_memory(err)) && job_check(job, err);
+}
+
+static void release(struct job *job)
+{
+    filter_destroy(((struct check *)job)->filter);
+}
+
+struct job *check_create(const struct model *model, int64_t every_ns, struct error *err)
+{
+    if (every_ns < 0) {
+        error_set(err, ERROR_BAD_REQUEST, "the spacing may not be negative");
+        return NULL;
+    }
+
+    struct check *check = job_create(sizeof *check, run, release, err);
+    if (check != NULL) {
+        check->model = model;
+        check->dt = every_ns > 0 ? model_duration(model, (uint64_t)every_ns) : 1;
+    }
+    return (struct job *)check;
+}
+
+const struct check_report *check_report(const struct job *job)
+{
+    return &((const struct check *)job)->report;
+}

@@ -1,0 +1,37 @@
+/* Maximum-likelihood values for some of a session's params. */
+#ifndef ANALYSIS_FIT_H
+#define ANALYSIS_FIT_H
+
+#include "analysis/job.h"
+
+enum { FIT_MOST_WARNINGS = LIMIT_FIT_PARAMS + 4 };
+
+struct fit_report {
+    size_t count;
+    const char *names[LIMIT_FIT_PARAMS];
+    double initial[LIMIT_FIT_PARAMS];
+    double values[LIMIT_FIT_PARAMS];
+    double errors[LIMIT_FIT_PARAMS];
+
+    double loglik;
+    double initial_loglik;
+    uint64_t samples;
+    unsigned evaluations;
+    unsigned expected_evaluations;
+    bool converged;
+
+    const char *warnings[FIT_MOST_WARNINGS];
+    size_t warning_count;
+};
+
+/* The job has no pages. It borrows the session's model. */
+struct job *fit_create(const struct registry *registry, const struct session *session,
+                       const struct names *params, struct range range, struct error *err);
+
+/* The best so far, or the result once the job is done. May be called while it runs. */
+struct fit_report fit_report(struct job *job);
+
+/* Hands over the model with the fitted values, once the job is done. */
+struct compiled *fit_take_model(struct job *job);
+
+#endif

@@ -1,0 +1,111 @@
+/* Predictions from a copy of a session's track. */
+#include <inttypes.h>
+
+#include "analysis/job.h"
+
+struct forecast {
+    struct job job;
+    const struct model *model;
+    struct engine *engine;
+    struct track *track;
+    uint64_t every_ns;
+    int64_t until_ns;
+    unsigned detail;
+    uint64_t steps_taken;
+};
+
+static bool run(struct job *job, struct error *err)
+{
+    struct forecast *forecast = (struct forecast *)job;
+    struct track *track = forecast->track;
+    if (forecast->engine == NULL) {
+        forecast->engine = engine_create(forecast->model, err);
+    }
+
+    struct engine *engine = forecast->engine;
+    if (engine == NULL || !job_start_page(job, engine, forecast->detail, err)) {
+        return false;
+    }
+    engine->result.want_gain = forecast->detail & DETAIL_GAINS;
+    result_clear(&engine->result, engine->model, SAMPLE_PREDICTED);
+
+    while (track->clock_ns < forecast->until_ns && !job_page_is_full(job)) {
+        uint64_t left_ns = (uint64_t)forecast->until_ns - (uint64_t)track->clock_ns;
+        uint64_t step_ns = left_ns < forecast->every_ns ? left_ns : forecast->every_ns;
+        struct sample sample = {.time_ns = (int64_t)((uint64_t)track->clock_ns + step_ns)};
+        if (!job_check(job, err)) {
+            return false;
+        }
+
+        const struct fault *fault = track_predict(engine, track, sample.time_ns);
+        forecast->steps_taken++;
+        if (fault != NULL) {
+            return fail(err, ERROR_NO_RESULT, "the forecast failed at step %" PRIu64 ": %s",
+                        forecast->steps_taken, fault->reason);
+        }
+        rows_add(&job->page, engine, track, &sample, &engine->result);
+    }
+    job->done = track->clock_ns >= forecast->until_ns;
+    return true;
+}
+
+static void release(struct job *job)
+{
+    engine_destroy(((struct forecast *)job)->engine);
+}
+
+static bool plan(struct forecast *forecast, const struct track *track,
+                 const struct forecast_request *request, struct error *err)
+{
+    if ((request->steps > 0) == request->has_until || request->every_ns < 0) {
+        return fail(err, ERROR_BAD_REQUEST,
+                    "a forecast needs either a number of steps or a time "
+                    "to reach, and a spacing that is not negative");
+    }
+    if (!track->has_clock) {
+        return fail(err, ERROR_NO_RESULT, "the session has no samples to forecast from");
+    }
+    if (request->has_until && request->until_ns <= track->clock_ns) {
+        return fail(err, ERROR_BAD_REQUEST, "the time to reach is not after the session's clock");
+    }
+
+    forecast->every_ns = request->every_ns > 0 ? (uint64_t)request->every_ns : track->spacing_ns;
+    if (forecast->every_ns == 0) {
+        return fail(err, ERROR_NO_RESULT,
+                    "the session's clock has not moved yet, so it has no "
+                    "spacing; say how long a step is with `every`");
+    }
+
+    uint64_t span_ns = (uint64_t)request->until_ns - (uint64_t)track->clock_ns;
+    forecast->until_ns = request->until_ns;
+    if (!request->has_until &&
+        (__builtin_mul_overflow(request->steps, forecast->every_ns, &span_ns) ||
+         __builtin_add_overflow(track->clock_ns, span_ns, &forecast->until_ns))) {
+        return fail(err, ERROR_BAD_REQUEST,
+                    "the forecast would run past the year 2262, the last "
+                    "that a time can hold");
+    }
+    return span_ns / forecast->every_ns <= LIMIT_STEPS ||
+           fail(err, ERROR_LIMIT, "the forecast is over the limit of %d steps", LIMIT_STEPS);
+}
+
+struct job *forecast_create(const struct session *session, const struct forecast_request *request,
+                            struct error *err)
+{
+    size_t bytes = session->compiled->engine->track_bytes;
+    struct forecast *forecast = job_create(sizeof *forecast, run, release, err);
+    if (forecast == NULL) {
+        return NULL;
+    }
+
+    forecast->model = session_model(session);
+    forecast->detail = request->detail | DETAIL_NOISY_FIELDS;
+    forecast->track = arena_take(&forecast->job.arena, bytes);
+    if (!(forecast->track != NULL || fail_memory(err)) ||
+        !plan(forecast, session->timeline.track, request, err)) {
+        job_destroy(&forecast->job);
+        return NULL;
+    }
+    memcpy(forecast->track, session->timeline.track, bytes);
+    return &forecast->job;
+}

@@ -1,0 +1,75 @@
+/* A long computation that answers in pages. It is made on the registry's thread, which is quick,
+ * and from then on needs nothing of the registry or the session. */
+#ifndef ANALYSIS_JOB_H
+#define ANALYSIS_JOB_H
+
+#include <stdatomic.h>
+
+#include "session/player.h"
+#include "session/rows.h"
+
+struct job {
+    /* Does the work up to the next page, or to the end, which sets `done`. On any thread. */
+    bool (*run)(struct job *job, struct error *err);
+    void (*release)(struct job *job); /* frees what is not in the arena; may be NULL */
+
+    struct arena arena;
+    struct rows page;
+    uint64_t dropped; /* the session's oldest samples that are no longer kept */
+    bool done;
+    atomic_bool cancelled; /* may be set from any thread; `run` then soon fails */
+};
+
+/* `bytes` is the size of a struct that begins with a job. NULL if memory runs out. */
+void *job_create(size_t bytes, bool (*run)(struct job *, struct error *),
+                 void (*release)(struct job *), struct error *err);
+void job_destroy(struct job *job);
+
+/* Fails once the job is cancelled. */
+static inline bool job_check(struct job *job, struct error *err)
+{
+    return !atomic_load_explicit(&job->cancelled, memory_order_relaxed) ||
+           fail(err, ERROR_UNAVAILABLE, "the request was cancelled");
+}
+
+/* Empties the page. The first call sizes it, by its bytes and by the work that a row takes. */
+bool job_start_page(struct job *job, const struct engine *engine, unsigned detail,
+                    struct error *err);
+
+static inline bool job_page_is_full(const struct job *job)
+{
+    return job->page.count == job->page.capacity;
+}
+
+/* Each returns NULL and fills `err` if the request cannot be served. */
+
+struct job *history_create(const struct registry *registry, const struct session *session,
+                           struct range range, uint64_t last, unsigned detail, struct error *err);
+
+struct job *smooth_create(const struct registry *registry, const struct session *session,
+                          struct range range, size_t lag, unsigned detail, struct error *err);
+
+struct forecast_request {
+    uint64_t steps;
+    bool has_until;
+    int64_t until_ns;
+    int64_t every_ns; /* 0 for the latest spacing */
+    unsigned detail;
+};
+
+/* These two borrow the model. */
+struct job *forecast_create(const struct session *session, const struct forecast_request *request,
+                            struct error *err);
+
+struct simulate_request {
+    uint64_t steps;
+    int64_t every_ns; /* 0 for one time unit */
+    uint64_t seed;
+    const struct model_setting *givens;
+    size_t given_count;
+};
+
+struct job *simulate_create(const struct model *model, const struct simulate_request *request,
+                            struct error *err);
+
+#endif
