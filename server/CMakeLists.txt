@@ -1,0 +1,35 @@
+pkg_check_modules(LIBUV REQUIRED IMPORTED_TARGET libuv)
+pkg_check_modules(YAML REQUIRED IMPORTED_TARGET yaml-0.1)
+pkg_check_modules(LAPACKE REQUIRED IMPORTED_TARGET lapacke)
+pkg_check_modules(NLOPT REQUIRED IMPORTED_TARGET nlopt)
+pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
+
+# One library for each layer. Each links only those below it.
+function(kalmand_layer name)
+    file(GLOB sources CONFIGURE_DEPENDS ${name}/*.c)
+    add_library(kalmand_${name} STATIC ${sources})
+    target_include_directories(kalmand_${name} PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+    target_link_libraries(kalmand_${name} PUBLIC ${ARGN})
+    # Nothing reads errno after a maths function, and without this sqrt is not one instruction.
+    target_compile_options(kalmand_${name} PRIVATE -fno-math-errno)
+endfunction()
+
+kalmand_layer(base PkgConfig::XXHASH m)
+kalmand_layer(math kalmand_base PkgConfig::LAPACKE)
+kalmand_layer(model kalmand_math PkgConfig::YAML)
+kalmand_layer(filter kalmand_model)
+kalmand_layer(session kalmand_filter kalmand_storage)
+kalmand_layer(analysis kalmand_session PkgConfig::NLOPT Threads::Threads)
+kalmand_layer(net kalmand_analysis kalmand_proto PkgConfig::LIBUV)
+
+add_executable(kalmand main.c options.c)
+target_link_libraries(kalmand PRIVATE kalmand_net)
+
+file(GLOB presets CONFIGURE_DEPENDS model/presets/*.yaml)
+add_custom_command(
+    OUTPUT presets.c
+    COMMAND ${CMAKE_COMMAND} -DFOLDER=${CMAKE_CURRENT_SOURCE_DIR}/model/presets -DOUTPUT=presets.c
+            -P ${CMAKE_CURRENT_SOURCE_DIR}/model/embed_presets.cmake
+    DEPENDS ${presets} model/embed_presets.cmake
+    COMMENT "Embedding the presets")
+target_sources(kalmand_model PRIVATE presets.c)

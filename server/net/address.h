@@ -1,0 +1,16 @@
+/* Socket addresses as HOST:PORT, with an IPv6 host in brackets. */
+#ifndef NET_ADDRESS_H
+#define NET_ADDRESS_H
+
+#include <sys/socket.h>
+
+#include "base/error.h"
+
+enum { ADDRESS_TEXT_BYTES = 64 };
+
+/* An empty host is every interface. */
+bool address_parse(struct sockaddr_storage *address, const char *text, struct error *err);
+void address_format(char text[ADDRESS_TEXT_BYTES], const struct sockaddr_storage *address);
+bool address_is_loopback(const struct sockaddr_storage *address);
+
+#endif

@@ -1,0 +1,135 @@
+/* A connection's output. */
+#include "net/connection.h"
+#include "net/watch.h"
+
+/* When the socket is full, libuv is given this much to wait with. The rest stays in the outbox,
+ * where it counts against the connection. */
+enum { IN_FLIGHT_BYTES = 64 << 10 };
+
+/* Closing with unread input resets the connection, and can take the last responses with it. */
+enum { LINGER_MS = 1000 };
+
+void connection_send(struct connection *connection, PB(Response) * response, uint64_t id,
+                     uint64_t ticket)
+{
+    struct server *server = connection->server;
+    bool held = ticket > server->registry.progress.durable_ticket;
+    response->id = id;
+
+    if (!outbox_add(&connection->outbox, response, held ? ticket : 0)) {
+        connection_dismiss(connection);
+    } else if (!held) {
+        list_append(&server->writing, &connection->writing);
+    } else if (server->registry.progress.failing) {
+        connection_release(connection);
+    } else {
+        list_append(&server->holding, &connection->holding);
+    }
+}
+
+void connection_send_error(struct connection *connection, uint64_t id, const struct error *err)
+{
+    PB(Error) message;
+    wire_error(&message, err);
+    connection_send(connection, RESPONSE(ERROR, error, &message), id, 0);
+}
+
+void connection_release(struct connection *connection)
+{
+    struct server *server = connection->server;
+    const struct store_progress *progress = &server->registry.progress;
+    outbox_release(&connection->outbox, progress->durable_ticket);
+
+    if (progress->failing && outbox_is_holding(&connection->outbox)) {
+        struct error err;
+        error_set(&err, ERROR_NOT_DURABLE,
+                  "this is applied but not yet stored, because the server "
+                  "%s; it keeps trying",
+                  progress->message);
+        if (!outbox_fail_held(&connection->outbox, &err)) {
+            list_append(&server->holding, &connection->holding);
+            return;
+        }
+    }
+    if (!outbox_is_holding(&connection->outbox)) {
+        list_remove(&server->holding, &connection->holding);
+    }
+    list_append(&server->writing, &connection->writing);
+}
+
+bool connection_is_drained(const struct connection *connection)
+{
+    return outbox_size(&connection->outbox) == 0 && connection->in_flight.size == 0;
+}
+
+static void on_written(uv_write_t *write, int status)
+{
+    struct connection *connection = write->handle->data;
+    buffer_free(&connection->in_flight);
+
+    if (status < 0) {
+        connection_close(connection);
+    } else if (!uv_is_closing((uv_handle_t *)write->handle)) {
+        list_append(&connection->server->writing, &connection->writing);
+    }
+}
+
+/* Returns the number of bytes that are now libuv's or the kernel's, or -1. */
+static ssize_t hand_over(struct connection *connection, const uint8_t *bytes, size_t size)
+{
+    uv_stream_t *stream = (uv_stream_t *)&connection->socket;
+    uv_buf_t all = {.base = (char *)bytes, .len = size};
+    int result = uv_try_write(stream, &all, 1);
+    if (result < 0 && result != UV_EAGAIN) {
+        return -1;
+    }
+
+    size_t written = result > 0 ? (size_t)result : 0;
+    size_t waiting = size - written < IN_FLIGHT_BYTES ? size - written : IN_FLIGHT_BYTES;
+    if (waiting == 0) {
+        return (ssize_t)written;
+    }
+    if (!buffer_append(&connection->in_flight, bytes + written, waiting)) {
+        return -1;
+    }
+
+    uv_buf_t rest = {.base = (char *)connection->in_flight.bytes, .len = waiting};
+    return uv_write(&connection->write, stream, &rest, 1, on_written) == 0
+               ? (ssize_t)(written + waiting)
+               : -1;
+}
+
+static void say_goodbye(struct connection *connection)
+{
+    bool unread_input = connection->input.size > connection->served;
+    if (connection->peer_ended || (connection->linger_until_ms == 0 && !unread_input)) {
+        connection_close(connection);
+    } else if (connection->linger_until_ms == 0) {
+        connection->linger_until_ms = uv_now(&connection->server->loop) + LINGER_MS;
+        uv_shutdown(&connection->shutdown, (uv_stream_t *)&connection->socket, NULL);
+    }
+}
+
+void connection_write(struct connection *connection)
+{
+    const uint8_t *bytes = NULL;
+    size_t size = connection->in_flight.size == 0 ? outbox_ready(&connection->outbox, &bytes) : 0;
+    ssize_t taken = size > 0 ? hand_over(connection, bytes, size) : 0;
+    if (taken < 0) {
+        connection_close(connection);
+        return;
+    }
+    outbox_consume(&connection->outbox, (size_t)taken);
+
+    /* It may have been waiting for room. */
+    bool has_work = connection->task != NULL || connection->input.size > connection->served;
+    if (taken > 0 && has_work && connection->queue == NULL) {
+        connection_enqueue(connection, &connection->server->ready);
+    }
+
+    if (connection_is_drained(connection) && !connection->dismissed) {
+        watch_note_room(connection);
+    } else if (connection_is_drained(connection) && connection->task == NULL) {
+        say_goodbye(connection);
+    }
+}

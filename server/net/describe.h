@@ -1,0 +1,28 @@
+/* From our own types to messages. These borrow what they describe, take the rest from the arena,
+ * and fail only by marking it. */
+#ifndef NET_DESCRIBE_H
+#define NET_DESCRIBE_H
+
+#include "net/wire.h"
+#include "session/rows.h"
+#include "session/session.h"
+
+PB(ModelInfo) * describe_model(struct arena *arena, const struct compiled *compiled);
+PB(Health) * describe_health(struct arena *arena, const struct session *session);
+
+/* These two copy what they need. */
+PB(SessionInfo) *
+    describe_row(struct arena *arena, const struct store_session *row, int64_t now_ns);
+PB(SessionInfo) *
+    describe_session(struct arena *arena, const struct session *session, int64_t now_ns);
+
+void describe_rows(PB(Estimates) * message, const struct rows *rows);
+
+/* Sets a repeated string field. */
+static inline void describe_names(char ***list, size_t *count, struct names names)
+{
+    *list = (char **)names.items;
+    *count = names.count;
+}
+
+#endif

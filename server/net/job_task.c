@@ -1,0 +1,92 @@
+#include "net/job_task.h"
+
+#include <stdlib.h>
+
+#include "net/describe.h"
+
+static void run(struct task *task)
+{
+    struct job_task *self = (struct job_task *)task;
+    self->failed = !self->job->run(self->job, &self->err);
+}
+
+static enum task_outcome finish(struct task *task)
+{
+    struct job_task *self = (struct job_task *)task;
+    if (task->connection == NULL) {
+        return TASK_DONE;
+    }
+    if (self->failed) {
+        connection_send_error(task->connection, task->id, &self->err);
+        return TASK_DONE;
+    }
+    return self->answer->send(self);
+}
+
+static void destroy(struct task *task)
+{
+    struct job_task *self = (struct job_task *)task;
+    job_destroy(self->job);
+    catalog_release(&task->server->registry.catalog, self->compiled);
+    arena_free(&self->arena);
+    free(self);
+}
+
+static void cancel(struct task *task)
+{
+    ((struct job_task *)task)->job->cancelled = true;
+}
+
+static void tick(struct task *task)
+{
+    struct job_task *self = (struct job_task *)task;
+    if (self->answer->send_progress != NULL) {
+        self->answer->send_progress(self);
+    }
+}
+
+static const struct task_kind JOB = {run, finish, destroy, cancel, tick};
+
+struct job_task *job_task_start(struct call *call, struct job *job, const struct job_answer *answer,
+                                struct compiled *compiled, const struct session *session)
+{
+    struct job_task *self = job != NULL ? calloc(1, sizeof *self) : NULL;
+    if (self == NULL) {
+        if (job != NULL) {
+            fail_memory(call->err);
+        }
+        job_destroy(job);
+        return NULL;
+    }
+
+    self->job = job;
+    self->answer = answer;
+    self->compiled = catalog_share(compiled);
+    if (session != NULL) {
+        self->session = describe_session(&self->arena, session, call->registry->now_ns);
+        self->session_id = session->id;
+    }
+    task_start(&self->task, &JOB, call->connection, call->id);
+    return self;
+}
+
+enum task_outcome job_task_send(struct job_task *self, PB(Response) * response, uint64_t ticket)
+{
+    struct connection *connection = self->task.connection;
+    if (self->arena.failed) {
+        fail_memory(&self->err);
+        connection_send_error(connection, self->task.id, &self->err);
+        return TASK_DONE;
+    }
+
+    response->more = !self->job->done;
+    connection_send(connection, response, self->task.id, ticket);
+    self->answered_before = true;
+    return self->job->done ? TASK_DONE : TASK_RUN_AGAIN;
+}
+
+struct session *call_recorded_session(struct call *call, const char *name)
+{
+    struct session *session = call_session(call, name);
+    return session != NULL && call_await_ticket(call, session->save_ticket) ? session : NULL;
+}

@@ -1,0 +1,107 @@
+/* Compiling a request's model off the loop. The request is put off meanwhile, and finds the model
+ * in connection->prepared when it is served again. */
+#include <stdlib.h>
+
+#include "net/request.h"
+#include "net/task.h"
+
+struct compilation {
+    struct task task;
+    struct arena arena; /* the request's, which `source` and `key` point into */
+    struct model_source source;
+    const char *key;
+
+    struct compiled *compiled;
+    struct error err;
+};
+
+static void run(struct task *task)
+{
+    struct compilation *compilation = (struct compilation *)task;
+    compilation->compiled = compiled_create(&compilation->source, &compilation->err);
+}
+
+static enum task_outcome finish(struct task *task)
+{
+    struct compilation *compilation = (struct compilation *)task;
+    struct connection *connection = task->connection;
+    if (connection == NULL) {
+        return TASK_DONE;
+    }
+
+    if (compilation->compiled != NULL) {
+        connection->prepared =
+            catalog_add(&task->server->registry.catalog, compilation->compiled, compilation->key);
+        compilation->compiled = NULL;
+        fail_memory(&compilation->err);
+    }
+    if (connection->prepared == NULL) {
+        connection_send_error(connection, task->id, &compilation->err);
+        connection_skip_request(connection);
+    }
+    return TASK_DONE;
+}
+
+static void destroy(struct task *task)
+{
+    struct compilation *compilation = (struct compilation *)task;
+    compiled_destroy(compilation->compiled);
+    arena_free(&compilation->arena);
+    free(compilation);
+}
+
+static const struct task_kind COMPILATION = {.run = run, .finish = finish, .destroy = destroy};
+
+static bool read_source(struct model_source *source, struct call *call,
+                        const PB(ModelSource) * message)
+{
+    if (message == NULL || message->text[0] == '\0') {
+        return fail(call->err, ERROR_BAD_REQUEST,
+                    "the request needs a model: a preset's name, or YAML");
+    }
+    *source = (struct model_source){
+        .text = message->text,
+        .filter = message->filter,
+        .settings = read_settings(call->arena, message->settings, message->n_settings),
+        .setting_count = message->n_settings,
+    };
+    return source->settings != NULL || fail_memory(call->err);
+}
+
+const char *call_model_key(struct call *call, const PB(ModelSource) * source)
+{
+    struct model_source own;
+    if (!read_source(&own, call, source)) {
+        return NULL;
+    }
+
+    const char *key = catalog_request_key(call->arena, &own);
+    if (key == NULL) {
+        fail_memory(call->err);
+    }
+    return key;
+}
+
+struct compiled *call_model(struct call *call, const PB(ModelSource) * source)
+{
+    struct connection *connection = call->connection;
+    const char *key = connection->prepared == NULL ? call_model_key(call, source) : NULL;
+    if (key != NULL) {
+        connection->prepared = catalog_find_request(&call->registry->catalog, key);
+    }
+    if (key == NULL || connection->prepared != NULL) {
+        return connection->prepared;
+    }
+
+    struct compilation *compilation = calloc(1, sizeof *compilation);
+    if (compilation == NULL || !read_source(&compilation->source, call, source)) {
+        free(compilation);
+        fail_memory(call->err);
+        return NULL;
+    }
+    compilation->key = key;
+    compilation->arena = arena_move(call->arena);
+    task_start(&compilation->task, &COMPILATION, connection, call->id);
+    call->put_off = true;
+    return NULL;
+}

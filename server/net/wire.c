@@ -1,0 +1,146 @@
+#include "net/wire.h"
+
+#include <string.h>
+
+#include "base/text.h"
+#include "filter/fault.h"
+#include "session/diagnosis.h"
+
+#define SAME(ours, theirs)                                                                         \
+    _Static_assert((int)(ours) == (int)(theirs), #ours " differs on the wire")
+SAME(ERROR_BAD_FRAME, KALMAND__V1__ERROR_CODE__ERROR_CODE_BAD_FRAME);
+SAME(ERROR_NO_RESULT, KALMAND__V1__ERROR_CODE__ERROR_CODE_NO_RESULT);
+SAME(SAMPLE_OK, KALMAND__V1__STATUS__STATUS_OK);
+SAME(SAMPLE_DUPLICATE, KALMAND__V1__STATUS__STATUS_DUPLICATE);
+SAME(sizeof(enum sample_status), sizeof(PB(Status)));
+SAME(VERDICT_WARMING_UP, KALMAND__V1__VERDICT__VERDICT_WARMING_UP);
+SAME(VERDICT_LOCKED_OUT, KALMAND__V1__VERDICT__VERDICT_LOCKED_OUT);
+
+/* Tiny fields decode to many times their size. */
+enum { MOST_DECODED_BYTES = 64 << 20 };
+
+/* Each allocation is preceded by its size, which is how a NUL inside a string is found. */
+struct allocation {
+    size_t size;
+    _Alignas(16) char data[];
+};
+
+static void *allocate(void *arena, size_t size)
+{
+    struct allocation *allocation = arena_take(arena, sizeof *allocation + size);
+    if (allocation == NULL) {
+        return NULL;
+    }
+    allocation->size = size;
+    return allocation->data;
+}
+
+static void release(void *arena, void *memory)
+{
+    (void)arena;
+    (void)memory;
+}
+
+static bool check_text(const char *text, const ProtobufCFieldDescriptor *field, struct error *err)
+{
+    if (text == NULL || text == protobuf_c_empty_string) {
+        return true;
+    }
+    const struct allocation *allocation = (const void *)(text - offsetof(struct allocation, data));
+    return (strlen(text) + 1 == allocation->size && text_is_utf8(text)) ||
+           fail(err, ERROR_BAD_REQUEST, "`%s` must be UTF-8 text without NUL characters",
+                field->name);
+}
+
+static bool check_message(const ProtobufCMessage *message, struct error *err);
+
+static bool check_field(const ProtobufCMessage *message, const ProtobufCFieldDescriptor *field,
+                        struct error *err)
+{
+    const char *base = (const char *)message;
+    const void *const *values = (const void *const *)(base + field->offset);
+    size_t count = 1;
+
+    if (field->flags & PROTOBUF_C_FIELD_FLAG_ONEOF) {
+        count = *(const uint32_t *)(base + field->quantifier_offset) == field->id;
+    } else if (field->label == PROTOBUF_C_LABEL_REPEATED) {
+        count = *(const size_t *)(base + field->quantifier_offset);
+        values = *values;
+    }
+
+    bool sound = true;
+    for (size_t i = 0; sound && i < count; i++) {
+        sound = field->type == PROTOBUF_C_TYPE_STRING
+                    ? check_text(values[i], field, err)
+                    : values[i] == NULL || check_message(values[i], err);
+    }
+    return sound;
+}
+
+static bool check_message(const ProtobufCMessage *message, struct error *err)
+{
+    const ProtobufCMessageDescriptor *descriptor = message->descriptor;
+    if (message->n_unknown_fields > 0) {
+        return fail(err, ERROR_BAD_REQUEST,
+                    "this server (kalmand %s) knows no field %u in a %s; it "
+                    "may be older than the client",
+                    KALMAND_VERSION, message->unknown_fields[0].tag, descriptor->short_name);
+    }
+
+    for (size_t i = 0; i < descriptor->n_fields; i++) {
+        const ProtobufCFieldDescriptor *field = &descriptor->fields[i];
+        bool nested =
+            field->type == PROTOBUF_C_TYPE_STRING || field->type == PROTOBUF_C_TYPE_MESSAGE;
+        if (nested && !check_field(message, field, err)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+const PB(Request) * wire_decode(struct arena *arena, uint64_t *id, const uint8_t *bytes,
+                                size_t size, struct error *err)
+{
+    ProtobufCAllocator allocator = {allocate, release, arena};
+    arena->cap_bytes = MOST_DECODED_BYTES;
+    const PB(Request) *request = kalmand__v1__request__unpack(&allocator, size, bytes);
+    arena->cap_bytes = 0;
+    *id = request != NULL ? request->id : 0;
+
+    if (request == NULL) {
+        error_set(err, ERROR_BAD_FRAME, "%s",
+                  arena->failed ? "the request takes more memory to decode than the server allows"
+                                : "the frame is not a kalmand.v1.Request; each message must be "
+                                  "preceded by its length as a varint");
+        return NULL;
+    }
+    return check_message(&request->base, err) ? request : NULL;
+}
+
+void *wire_new(struct arena *arena, const ProtobufCMessageDescriptor *descriptor)
+{
+    void *message = arena_take(arena, descriptor->sizeof_message);
+    if (message != NULL) {
+        protobuf_c_message_init(descriptor, message);
+    }
+    return message;
+}
+
+void *wire_new_list(struct arena *arena, const ProtobufCMessageDescriptor *descriptor, size_t count)
+{
+    void **list = arena_array(arena, void *, count);
+    for (size_t i = 0; list != NULL && i < count; i++) {
+        list[i] = wire_new(arena, descriptor);
+    }
+    return arena->failed ? NULL : list;
+}
+
+void wire_error(PB(Error) * message, const struct error *err)
+{
+    kalmand__v1__error__init(message);
+    message->code = (PB(ErrorCode))err->code;
+    message->message = (char *)err->message;
+    message->retryable = err->code == ERROR_UNAVAILABLE || err->code == ERROR_NOT_DURABLE;
+    message->line = err->place.line;
+    message->column = err->place.column;
+}
