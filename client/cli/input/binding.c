@@ -94,6 +94,12 @@ static bool bind_chosen(struct binder *binder)
     return !key || require_chosen(&binding->key, binder, key);
 }
 
+static void tell_of_choice(const struct table *table, const char *name, size_t column)
+{
+    listener_note(table_listener(table), "%s: taking %s from column \"%s\"", table_name(table),
+                  name, table->columns.items[column].name);
+}
+
 /* Takes the free column that matches the name this well, if there is one. */
 static bool bind_name(size_t *column, struct binder *binder, const char *name,
                       enum name_match at_least)
@@ -111,6 +117,9 @@ static bool bind_name(size_t *column, struct binder *binder, const char *name,
     }
     *column = search.index;
     binder->taken[search.index] = true;
+    if (search.match == NAME_SIMILAR) {
+        tell_of_choice(table, name, search.index);
+    }
     return true;
 }
 
@@ -211,11 +220,8 @@ static void bind_spare(struct binder *binder)
     }
     binder->binding->inputs[field] = column;
     binder->taken[column] = true;
-
-    const struct table *table = binder->table;
     if (free_count > 1 || supplies_others) {
-        listener_note(table_listener(table), "%s: taking %s from column \"%s\"", table_name(table),
-                      binder->schema->inputs[field].name, table->columns.items[column].name);
+        tell_of_choice(binder->table, binder->schema->inputs[field].name, column);
     }
 }
 
