@@ -12,6 +12,9 @@
 
 enum { MAX_TOLD_ALARMS = 10 };
 
+/* On a narrow terminal the last of these is left out first. */
+enum rank { ESSENTIAL, Z_SCORE, DEVIATION, INNOVATION, NIS, LOGLIK, ONLY_CHANNEL };
+
 const struct option_spec estimate_rows_covariance_option[] = {
     {.name = "covariance", .help = "add a column cov_A_B for each pair of states"},
     {0},
@@ -45,8 +48,8 @@ Kalmand__V1__Detail estimate_rows_detail(const struct invocation *call)
 
 static void name_origin(struct rows *rows, const Kalmand__V1__ModelInfo *model)
 {
-    (void)model;
     rows_column(rows, "channel");
+    rows_rank(rows, model->n_channels == 1 ? ONLY_CHANNEL : ESSENTIAL);
     rows_column(rows, "status");
 }
 
@@ -66,6 +69,7 @@ static void name_quantities(struct rows *rows, const Kalmand__V1__ModelInfo *mod
     for (size_t i = 0; i < model->n_quantities; i++) {
         rows_column(rows, "%s", model->quantities[i]->name);
         rows_column(rows, "%s_sd", model->quantities[i]->name);
+        rows_rank(rows, DEVIATION);
     }
 }
 
@@ -82,10 +86,14 @@ static void name_diagnostics(struct rows *rows, const Kalmand__V1__ModelInfo *mo
 {
     for (size_t i = 0; i < model->n_fields; i++) {
         rows_column(rows, "%s_innov", model->fields[i]);
+        rows_rank(rows, INNOVATION);
         rows_column(rows, "%s_z", model->fields[i]);
+        rows_rank(rows, Z_SCORE);
     }
     rows_column(rows, "nis");
+    rows_rank(rows, NIS);
     rows_column(rows, "loglik");
+    rows_rank(rows, LOGLIK);
     if (model->signal_field[0] != '\0') {
         rows_column(rows, "signal");
     }
@@ -237,7 +245,7 @@ static void tell_alarm(struct estimate_rows *rows, struct row row, const char *k
     }
     char time[TIME_TEXT_SIZE];
     time_text(time, row.estimates->times_ns[row.index], rows->layout.dates);
-    report_warning("%s%schange alarm at %s: channel '%s' stopped following the model",
+    report_warning("%s%schange alarm at %s: channel '%s' may have stopped following the model",
                    key != NULL ? key : "", key != NULL ? ": " : "", time,
                    rows->layout.model->channels[row.estimates->channels[row.index]]->name);
 }

@@ -131,9 +131,10 @@ static int draw(const struct invocation *call, const struct series *series,
         .line_name = option_given(call, "smooth") ? "smoothed" : "estimate",
     };
     if (!chart_fit(&chart)) {
-        return report_error("nothing to plot: '%s' has no value of %s%s", pages->session->name,
-                            name,
-                            series->point_count < pages->session->samples ? " there" : " yet");
+        return series->point_count == 0
+                   ? report_error("nothing to plot: '%s' has no samples %s", pages->session->name,
+                                  pages->session->samples > 0 ? "in that range" : "yet")
+                   : report_error("nothing to plot: the samples say nothing of '%s'", name);
     }
     const char *path = option_text(call, "output");
     if (path != NULL && strcmp(path, "-") != 0 && !output_redirect(path)) {

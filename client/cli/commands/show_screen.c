@@ -72,7 +72,7 @@ static void print_samples(const Kalmand__V1__SessionInfo *session)
         time_text(clock, session->clock->ns, session->dates);
         output_entry("Time", "%s, updated %s ago", clock, age);
     } else {
-        output_entry("Time", "none yet; waiting for %s", age);
+        output_entry("Time", "none yet");
     }
 }
 

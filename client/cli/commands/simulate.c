@@ -14,8 +14,8 @@ static const struct option_spec options[] = {
     {.name = "seed", .value = "N", .help = "the same seed gives the same samples; 1 by default"},
     {.name = "given",
      .value = "NAME=FORMULA",
-     .help =
-         "a given's value, from the time t and a standard normal number, noise; may be repeated",
+     .help = "a given's value, from t (the time), noise (standard normal) and walk (the sum of the "
+             "noise so far); may be repeated",
      .repeats = true},
     {0},
 };
@@ -107,7 +107,7 @@ const struct command command_simulate = {
                    "each step. The rows are ready for 'feed', and the true_NAME columns hold the "
                    "truth to compare the estimates with.",
     .example = "kalmanctl simulate cv2d --steps 500 --every 100ms > track.csv\n"
-               "kalmanctl simulate pairs --given 'x=50 + 5*sin(t/20)'",
+               "kalmanctl simulate pairs --given 'x=50 + walk/2'",
     .options = {options, model_source_options},
     .patient = true,
     .run = run,

@@ -15,6 +15,7 @@
 struct rows {
     enum format format;
     char **names;
+    unsigned *ranks;
     size_t column_count;
     size_t column; /* of the next cell */
     bool started;
@@ -31,11 +32,18 @@ struct rows *rows_begin(enum format format)
 void rows_column(struct rows *rows, const char *format, ...)
 {
     rows->names = memory_resize(rows->names, rows->column_count + 1, sizeof *rows->names);
+    rows->ranks = memory_resize(rows->ranks, rows->column_count + 1, sizeof *rows->ranks);
+    rows->ranks[rows->column_count] = 0;
 
     va_list arguments;
     va_start(arguments, format);
     rows->names[rows->column_count++] = memory_vprintf(format, arguments);
     va_end(arguments);
+}
+
+void rows_rank(struct rows *rows, unsigned rank)
+{
+    rows->ranks[rows->column_count - 1] = rank;
 }
 
 void rows_columns(struct rows *rows, const char *names)
@@ -58,6 +66,9 @@ static void start(struct rows *rows)
     rows->started = true;
     if (rows->format == FORMAT_TABLE) {
         rows->table = table_create(rows->names, rows->column_count);
+    }
+    for (size_t i = 0; rows->format == FORMAT_TABLE && i < rows->column_count; i++) {
+        table_rank(rows->table, i, rows->ranks[i]);
     }
     for (size_t i = 0; rows->format == FORMAT_CSV && i < rows->column_count; i++) {
         output_csv_text(rows->names[i]);
@@ -220,5 +231,6 @@ void rows_end(struct rows *rows)
         free(rows->names[i]);
     }
     free(rows->names);
+    free(rows->ranks);
     free(rows);
 }

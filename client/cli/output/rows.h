@@ -13,6 +13,10 @@ struct rows;
 struct rows *rows_begin(enum format format);
 void rows_column(struct rows *rows, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
+/* Lets a table leave out the column just added, where the terminal is too narrow. Columns of the
+ * highest rank go first. */
+void rows_rank(struct rows *rows, unsigned rank);
+
 /* Adds several columns, whose names are separated by spaces. */
 void rows_columns(struct rows *rows, const char *names);
 

@@ -4,10 +4,12 @@
 #include "output.h"
 #include "text.h"
 
+#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
-enum { GAP = 2, MAX_HELD_ROWS = 500, ROOMY_HEAD = 2, ROOMY_TAIL = 5 };
+enum { GAP = 2, MAX_HELD_ROWS = 500, ROOMY_HEAD = 3, ROOMY_TAIL = 4 };
 
 /* Widths are split where a number's point is, or would be. Text is all head. */
 struct cell {
@@ -20,14 +22,15 @@ struct column {
     struct cell name;
     size_t head, tail;
     bool has_text;
+    unsigned rank;
+    bool hidden;
 };
 
 struct table {
     struct column *columns;
-    size_t column_count;
+    size_t column_count, hidden_count;
     struct cell *cells;
     size_t cell_count;
-    bool has_heading;
     size_t heading_width; /* when it was last printed */
     size_t owed_spaces;   /* written only if something follows them on the line */
 };
@@ -49,7 +52,6 @@ struct table *table_create(char *const *names, size_t column_count)
 
     for (size_t i = 0; i < column_count; i++) {
         table->columns[i].name = make_cell(names[i], false, STYLE_BOLD);
-        table->has_heading |= names[i][0] != '\0';
     }
     return table;
 }
@@ -71,6 +73,11 @@ void table_destroy(struct table *table)
     free(table->cells);
     free(table->columns);
     free(table);
+}
+
+void table_rank(struct table *table, size_t column, unsigned rank)
+{
+    table->columns[column].rank = rank;
 }
 
 static size_t larger(size_t a, size_t b)
@@ -97,9 +104,10 @@ void table_leave_room(struct table *table)
 {
     for (size_t i = 0; i < table->column_count; i++) {
         struct column *column = &table->columns[i];
+        bool whole_numbers = column->head > 0 && column->tail == 0;
         if (!column->has_text) {
             column->head = larger(column->head, ROOMY_HEAD);
-            column->tail = larger(column->tail, ROOMY_TAIL);
+            column->tail = whole_numbers ? 0 : larger(column->tail, ROOMY_TAIL);
         }
     }
 }
@@ -127,33 +135,75 @@ static void print_cell(struct table *table, const struct column *column, const s
     }
 
     table->owed_spaces += width - before - cell->head - cell->tail + GAP;
-    if (column == &table->columns[table->column_count - 1]) {
-        output_string("\n");
-        table->owed_spaces = 0;
-    }
 }
 
-static void print_heading_if_due(struct table *table)
+/* Without cells, the heading. */
+static void print_line(struct table *table, const struct cell *cells)
+{
+    for (size_t i = 0; i < table->column_count; i++) {
+        const struct column *column = &table->columns[i];
+        if (!column->hidden) {
+            print_cell(table, column, cells != NULL ? &cells[i] : &column->name);
+        }
+    }
+    output_string("\n");
+    table->owed_spaces = 0;
+}
+
+static size_t shown_width(const struct table *table)
 {
     size_t width = 0;
     for (size_t i = 0; i < table->column_count; i++) {
-        width += column_width(&table->columns[i]);
+        width += table->columns[i].hidden ? 0 : column_width(&table->columns[i]) + GAP;
     }
-    if (!table->has_heading || width == table->heading_width) {
-        return;
+    return width - GAP;
+}
+
+/* Hides all columns of the highest rank that still shows. Returns how many there were. */
+static size_t hide_a_rank(struct table *table)
+{
+    size_t rank = 0;
+    for (size_t i = 0; i < table->column_count; i++) {
+        rank = larger(rank, table->columns[i].hidden ? 0 : table->columns[i].rank);
     }
 
-    for (size_t i = 0; i < table->column_count; i++) {
-        print_cell(table, &table->columns[i], &table->columns[i].name);
+    size_t count = 0;
+    for (size_t i = 0; rank > 0 && i < table->column_count; i++) {
+        table->columns[i].hidden |= table->columns[i].rank == rank;
+        count += table->columns[i].rank == rank;
     }
-    table->heading_width = width;
+    return count;
+}
+
+/* Returns whether that changed the columns. */
+static bool fit_terminal(struct table *table)
+{
+    size_t limit = isatty(STDOUT_FILENO) ? terminal_columns(STDOUT_FILENO) : SIZE_MAX;
+    size_t before = table->hidden_count;
+
+    for (size_t count = 1; count > 0 && shown_width(table) > limit;) {
+        count = hide_a_rank(table);
+        table->hidden_count += count;
+    }
+    if (table->hidden_count > before) {
+        output_style(STYLE_DIM);
+        output_printf("(%zu of %zu columns fit; --format csv has them all)",
+                      table->column_count - table->hidden_count, table->column_count);
+        output_style(STYLE_PLAIN);
+        output_string("\n");
+    }
+    return table->hidden_count > before;
 }
 
 void table_print(struct table *table)
 {
-    print_heading_if_due(table);
-    for (size_t i = 0; i < table->cell_count; i++) {
-        print_cell(table, &table->columns[i % table->column_count], &table->cells[i]);
+    if (fit_terminal(table) || shown_width(table) != table->heading_width) {
+        print_line(table, NULL);
+        table->heading_width = shown_width(table);
+    }
+
+    for (size_t i = 0; i < table->cell_count; i += table->column_count) {
+        print_line(table, &table->cells[i]);
     }
     drop_cells(table);
 }

@@ -8,9 +8,12 @@
 
 struct table;
 
-/* If all names are empty there is no heading. */
 struct table *table_create(char *const *names, size_t column_count);
 void table_destroy(struct table *table);
+
+/* Lets a column be left out if the table is too wide for the terminal. The highest rank goes
+ * first, and 0 never does. */
+void table_rank(struct table *table, size_t column, unsigned rank);
 
 /* Adds the next cell, row by row. */
 void table_add(struct table *table, const char *text, bool is_number, enum style style);

@@ -1,11 +1,15 @@
 #include "output/document.h"
+#include "output/progress.h"
+#include "output/report.h"
 #include "output/rows.h"
 #include "output/text.h"
 #include "suite.h"
 
+#include <fcntl.h>
 #include <locale.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 static FILE *capture;
@@ -170,6 +174,47 @@ START_TEST(only_a_close_word_is_suggested)
     ck_assert_pstr_eq(guess.best, guesses[_i].best);
 }
 
+/* Work that is half done after more than the bar's half second of patience. */
+static void work_slowly(int error_fd)
+{
+    int real_error = dup(STDERR_FILENO);
+    dup2(error_fd, STDERR_FILENO);
+    setenv("TERM", "xterm", 1);
+    setenv("NO_COLOR", "1", 1);
+
+    progress_show("Working", 0, 10);
+    usleep(600000);
+    progress_show("Working", 5, 10);
+    report_note("done");
+
+    dup2(real_error, STDERR_FILENO);
+    close(real_error);
+}
+
+START_TEST(a_progress_bar_shows_on_a_terminal_and_gives_way)
+{
+    int screen = posix_openpt(O_RDWR | O_NOCTTY);
+    ck_assert(screen >= 0 && unlockpt(screen) == 0);
+    int terminal = open(ptsname(screen), O_RDWR | O_NOCTTY);
+    work_slowly(terminal);
+
+    char shown[1024] = "";
+    for (size_t size = 0; strstr(shown, "done") == NULL; size = strlen(shown)) {
+        ck_assert_int_gt(read(screen, shown + size, sizeof shown - size - 1), 0);
+    }
+    ck_assert_ptr_eq(strstr(shown, "\rWorking █"), shown);
+    ck_assert_ptr_nonnull(strstr(shown, "░  50%"));
+    ck_assert_ptr_nonnull(strstr(shown, "\r\033[Kdone"));
+    close(terminal);
+    close(screen);
+}
+
+START_TEST(a_progress_bar_stays_out_of_a_file)
+{
+    work_slowly(STDOUT_FILENO);
+    ck_assert_str_eq(printed(), "done\n");
+}
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, start_capture, end_capture);
@@ -180,5 +225,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, csv_without_rows_still_has_its_header);
     tcase_add_test(tests, a_live_table_repeats_its_heading_only_when_it_widens);
     tcase_add_test(tests, a_document_is_json_with_short_numbers_and_exact_times);
+    tcase_add_test(tests, a_progress_bar_shows_on_a_terminal_and_gives_way);
+    tcase_add_test(tests, a_progress_bar_stays_out_of_a_file);
     tcase_add_loop_test(tests, only_a_close_word_is_suggested, 0, COUNT_OF(guesses));
 }
