@@ -197,7 +197,8 @@ def test_text_from_a_file_stays_text(daemon):
 @pytest.mark.parametrize("flags", [
     ("--map", "z"), ("--map", "z=a", "--map", "z=b"), ("--date-order", "ydm"),
     ("--decimal", "dot dot"), ("--delimiter", "ab"), ("--encoding", "klingon"),
-    ("--time-unit", "weeks"), ("--zone", "Mars/Olympus"), ("--set", "r=1"), ("-", "-")])
+    ("--time-unit", "weeks"), ("--zone", "Mars/Olympus"), ("--set", "r=1"), ("-", "-"),
+    ("other.csv", "--map", "x=Close", "--map", "y=Close")])
 def test_a_wrong_flag_is_a_usage_error(daemon, flags):
     done = attempt(daemon, "s", THREE, *flags)
     assert done.returncode == 2 and "feed --help" in done.stderr

@@ -70,6 +70,13 @@ static bool same_text(const char *a, const char *b)
     return a && b ? strcmp(a, b) == 0 : a == b;
 }
 
+/* Each file would then supply both from one column, which nobody with two files means. */
+static bool share_column(const struct input_map *a, const struct input_map *b)
+{
+    return a->name && b->name && !a->path && !b->path && *a->column != '\0' &&
+           strcmp(a->column, b->column) == 0;
+}
+
 /* Takes `name`, which is NULL for the time. */
 static int add_map(struct feed_options *options, const struct invocation *call, const char *name,
                    const char *place)
@@ -82,6 +89,11 @@ static int add_map(struct feed_options *options, const struct invocation *call, 
     for (const struct input_map *earlier = options->maps; earlier < map; earlier++) {
         if (same_text(earlier->name, name) && same_text(earlier->path, map->path)) {
             return invocation_misuse(call, "%s is given two columns", name ? name : "the time");
+        }
+        if (share_column(earlier, map) && options->input.path_count > 1) {
+            return invocation_misuse(
+                call, "say which file's '%s' is %s and which is %s, as in --map %s=%s:%s", place,
+                earlier->name, name, name, options->input.paths[1], place);
         }
     }
     return EXIT_SUCCESS;

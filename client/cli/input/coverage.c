@@ -1,5 +1,7 @@
 #include "coverage.h"
 
+#include <string.h>
+
 struct files {
     const struct reader *readers;
     size_t count;
@@ -105,8 +107,10 @@ static bool check_map(const struct files *files, const struct input_map *map)
         return true;
     }
     const struct table *table = &files->readers[0].table;
-    return listener_fail(files->listener, "no file has a column \"%s\"; those of %s are %s",
-                         map->column, table_name(table), columns_list(&table->columns).text);
+    return listener_fail(files->listener, "no file has a column \"%s\"; those of %s are %s%s",
+                         map->column, table_name(table), columns_list(&table->columns).text,
+                         strchr(map->column, ':') ? ". Before a colon, give a file's whole name"
+                                                  : "");
 }
 
 static void tell_of_absent_fields(const struct files *files)
