@@ -12,6 +12,9 @@ static const double NEGLIGIBLE = 1e-6;
 /* Variances stay within this many e-folds of where the coarse search left them. */
 static const double REACH = 30;
 
+/* The relative error of a second difference, at worst. */
+static const double DIFFERENCE_ERROR = 1e-3;
+
 enum { SCAN_DECADES = 4, MOST_DECADES = 60, MOST_RESTARTS = 4, EVALUATIONS_EACH = 400 };
 
 unsigned search_expected_evaluations(size_t count)
@@ -61,13 +64,13 @@ static void scan_together(struct search *search)
 }
 
 /* One variance alone has a plateau toward zero, on which a local search would stay. */
-static void scan_one(struct search *search, size_t which)
+static void scan_one(struct search *search, size_t which, int decades_down)
 {
     double origin[LIMIT_FIT_PARAMS];
     memcpy(origin, search->best, sizeof origin);
     double start_cost = search->best_cost;
 
-    for (int decades = 1; decades <= SCAN_DECADES; decades++) {
+    for (int decades = 1; decades <= decades_down; decades++) {
         try_scaled(search, origin, which, -decades);
     }
     for (int decades = 1; decades <= MOST_DECADES; decades++) {
@@ -129,19 +132,24 @@ static void search_locally(struct search *search, nlopt_algorithm algorithm, dou
     nlopt_destroy(local.optimizer);
 }
 
+static void scan_each(struct search *search, int decades_down)
+{
+    for (size_t i = 0; i < search->count; i++) {
+        if (search->logarithmic[i]) {
+            scan_one(search, i, decades_down);
+        }
+    }
+}
+
 bool search_minimize(struct search *search, bool wide)
 {
-    size_t variances = 0;
+    bool has_variance = false;
     for (size_t i = 0; i < search->count; i++) {
-        variances += search->logarithmic[i];
+        has_variance |= search->logarithmic[i];
     }
-    if (wide && variances > 0) {
+    if (wide && has_variance) {
         scan_together(search);
-    }
-    for (size_t i = 0; wide && i < search->count; i++) {
-        if (search->logarithmic[i]) {
-            scan_one(search, i);
-        }
+        scan_each(search, SCAN_DECADES);
     }
 
     search->met_wall = false;
@@ -150,7 +158,11 @@ bool search_minimize(struct search *search, bool wide)
     /* It has converged when a fresh start finds nothing better. Simplex search copes with walls. */
     for (int restart = 0; restart < MOST_RESTARTS && !search->stopped; restart++) {
         double before = search->best_cost;
-        search_locally(search, search->met_wall ? NLOPT_LN_NELDERMEAD : NLOPT_LN_BOBYQA, 0.1);
+        bool walled = search->met_wall;
+        scan_each(search, 0);
+        search->met_wall = walled;
+
+        search_locally(search, walled ? NLOPT_LN_NELDERMEAD : NLOPT_LN_BOBYQA, 0.1);
         if (before - search->best_cost < 100 * NEGLIGIBLE) {
             return true;
         }
@@ -199,6 +211,7 @@ bool search_errors(struct search *search, double *errors, struct arena *arena)
     size_t stride = padded(n);
     double steps[LIMIT_FIT_PARAMS];
     double *curvature = matrix_new(arena, n, n); /* in units of the steps */
+    double *copy = matrix_new(arena, n, n);
     double *unit = vector_new(arena, n);
     struct ldl ldl;
     ldl_init(&ldl, arena, n);
@@ -217,15 +230,22 @@ bool search_errors(struct search *search, double *errors, struct arena *arena)
         }
     }
 
-    bool is_minimum = ldl_factor(&ldl, curvature, n);
+    /* Params that only matter in combination leave a ridge, whose curvature is zero give or take
+     * the error of the differences. It is then stiffened by that much, and shows as a variance
+     * hundreds of times that of either param alone. */
+    vector_copy(copy, curvature, n * stride);
+    bool is_minimum = ldl_factor(&ldl, copy, n);
+    double most_inflation = is_minimum ? 1e4 : 0.1 / DIFFERENCE_ERROR;
+    for (size_t i = 0; i < n && !is_minimum; i++) {
+        curvature[i * stride + i] *= 1 + DIFFERENCE_ERROR;
+    }
+    is_minimum = ldl_factor(&ldl, curvature, n);
+
     for (size_t i = 0; i < n; i++) {
         vector_zero(unit, n);
         unit[i] = 1;
         ldl_solve(&ldl, unit);
-
-        /* Params that only matter in combination leave a ridge, which differences see as a
-         * variance thousands of times that of either one alone. */
-        bool determined = is_minimum && unit[i] > 0 && unit[i] * ldl.scale[i] < 1e4;
+        bool determined = is_minimum && unit[i] > 0 && unit[i] * ldl.scale[i] < most_inflation;
         errors[i] = determined ? steps[i] * sqrt(unit[i]) : NAN;
     }
     return true;

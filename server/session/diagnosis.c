@@ -65,6 +65,10 @@ static double test_whiteness(struct axis_diagnosis *d, const struct axis_health 
         d->ljung_box += n * (n + 2) * r * r / (n - lag);
         d->autocorrelation = i == 0 ? r : d->autocorrelation;
         sum += r;
+        if (!(fabs(r) <= fabs(d->strongest))) {
+            d->strongest = r;
+            d->strongest_lag = i + 1;
+        }
     }
 
     d->ljung_box_p = chi_square_tail(d->ljung_box, HEALTH_LAGS);
@@ -76,7 +80,7 @@ static double test_whiteness(struct axis_diagnosis *d, const struct axis_health 
 
 struct axis_diagnosis diagnose_axis(const struct axis_health *axis)
 {
-    struct axis_diagnosis d = {NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN};
+    struct axis_diagnosis d = {NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, 0};
     double m[4];
     for (size_t i = 0; i < 4; i++) {
         m[i] = axis->powers[i] / axis->weight;
@@ -142,7 +146,8 @@ static void judge(struct diagnosis *d, const struct health *health, size_t axes,
         if (axis.ljung_box_p < least_white_p) {
             least_white_p = axis.ljung_box_p;
             correlated = i;
-            d->autocorrelation = axis.autocorrelation;
+            d->autocorrelation = axis.strongest;
+            d->lag = axis.strongest_lag;
         }
     }
 
@@ -193,11 +198,15 @@ struct diagnosis diagnose(const struct engine *engine, const struct track *track
 static const char *remedy(const struct diagnosis *d)
 {
     bool lags = d->autocorrelation > 0;
+    bool telling = d->lag == 1;
     if (d->verdict == VERDICT_OVERCONFIDENT) {
-        return d->autocorrelation == 0 ? "raise Q and R together" : lags ? "raise Q" : "raise R";
+        return !telling ? "raise Q and R together" : lags ? "raise Q" : "raise R";
     }
     if (d->verdict == VERDICT_UNDERCONFIDENT) {
-        return d->autocorrelation == 0 ? "lower Q and R together" : lags ? "lower R" : "lower Q";
+        return !telling ? "lower Q and R together" : lags ? "lower R" : "lower Q";
+    }
+    if (!telling) {
+        return "the model may lack a cycle or a slow state";
     }
     return lags ? "the filter lags, so raise Q against R or add the missing dynamics"
                 : "the filter chases noise, so lower Q against R";
@@ -242,8 +251,8 @@ void diagnosis_advise(char advice[ADVICE_BYTES], const struct engine *engine,
     }
     case VERDICT_CORRELATED:
         snprintf(advice, ADVICE_BYTES,
-                 "Errors of '%s'%s depend on earlier ones (%.2f at lag 1): %s%s.", field, where,
-                 d->autocorrelation, remedy(d), fit);
+                 "Errors of '%s'%s depend on earlier ones (%.2f at lag %zu): %s%s.", field, where,
+                 d->autocorrelation, d->lag, remedy(d), d->lag == 1 ? fit : "");
         break;
     case VERDICT_LOCKED_OUT:
         snprintf(advice, ADVICE_BYTES,

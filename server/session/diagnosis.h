@@ -30,6 +30,8 @@ struct axis_diagnosis {
     double ljung_box_p;
     double autocorrelation; /* at lag 1 */
     double half_life;       /* in samples */
+    double strongest;       /* the autocorrelation of the largest size, and its lag */
+    size_t strongest_lag;
 };
 
 struct axis_diagnosis diagnose_axis(const struct axis_health *axis);
@@ -37,9 +39,10 @@ struct axis_diagnosis diagnose_axis(const struct axis_health *axis);
 struct diagnosis {
     enum verdict verdict;
     size_t channel;
-    size_t axis; /* the most biased or correlated one */
-    double nis;  /* mean NIS over its expected value */
-    double autocorrelation;
+    size_t axis;            /* the most biased or correlated one */
+    double nis;             /* mean NIS over its expected value */
+    double autocorrelation; /* the strongest, if any is significant, and its lag */
+    size_t lag;
 };
 
 struct diagnosis diagnose_channel(const struct engine *engine, const struct track *track,

@@ -8,7 +8,7 @@ static const double FADE = 1 - 1.0 / HEALTH_MEMORY;
 
 /* A z-score counts for at most this many times the usual size, so that one spike does not colour
  * the verdict for thousands of samples. */
-static const double MOST_SURPRISE = 10;
+static const double MOST_SURPRISE = 6;
 static const double LARGEST_SQUARE = 1e100;
 
 /* The change alarm is Page's test: log-likelihood ratios summed for as long as they stay positive,

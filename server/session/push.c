@@ -96,14 +96,31 @@ static bool check_columns(const struct push_request *request, const struct model
     return true;
 }
 
+/* A value that its sample's channel has no place for would be lost without a word. */
+static bool check_all_used(const struct push_request *request, const struct model *model,
+                           size_t row, const bool *used, struct error *err)
+{
+    for (size_t i = 0; i < request->column_count; i++) {
+        if (!used[i] && !isnan(request->values[row * request->column_count + i])) {
+            return fail(err, ERROR_BAD_SHAPE,
+                        "sample %zu has a value for '%s', which its channel '%s' "
+                        "does not take; send NaN there",
+                        row, request->columns[i], channel_of(request, model, row)->name);
+        }
+    }
+    return true;
+}
+
 /* From named columns to each channel's own layout. */
 static const double *arrange_columns(struct arena *arena, const struct push_request *request,
-                                     const struct model *model, size_t count)
+                                     const struct model *model, size_t count, struct error *err)
 {
     struct names columns = {(const char **)request->columns, request->column_count};
     size_t *places = arena_array(arena, size_t, model->fields.count + model->givens.count);
     double *values = arena_array(arena, double, values_of(request, model, count));
-    if (places == NULL || values == NULL) {
+    bool *used = arena_array(arena, bool, columns.count + 1);
+    if (places == NULL || values == NULL || used == NULL) {
+        fail_memory(err);
         return NULL;
     }
 
@@ -118,11 +135,17 @@ static const double *arrange_columns(struct arena *arena, const struct push_requ
     double *out = values;
     for (size_t row = 0; row < count; row++) {
         const struct channel *channel = channel_of(request, model, row);
+        memset(used, false, columns.count);
+
         for (size_t i = 0; i < channel_width(channel); i++) {
             size_t place = i < channel->field_count
                                ? places[channel->fields[i]]
                                : given_places[channel->givens[i - channel->field_count]];
             *out++ = place < columns.count ? request->values[row * columns.count + place] : NAN;
+            used[place] = true;
+        }
+        if (!check_all_used(request, model, row, used, err)) {
+            return NULL;
         }
     }
     return values;
@@ -142,7 +165,8 @@ static const int64_t *stamp(struct arena *arena, const struct track *track, int6
 }
 
 static bool make_entry(struct entry *entry, struct arena *arena, const struct registry *registry,
-                       const struct session *session, const struct push_request *request)
+                       const struct session *session, const struct push_request *request,
+                       struct error *err)
 {
     const struct model *model = session_model(session);
     bool stamped = request->time_count == 0;
@@ -155,8 +179,12 @@ static bool make_entry(struct entry *entry, struct arena *arena, const struct re
         stamped ? stamp(arena, session->timeline.track, registry->now_ns, entry->count)
                 : request->times_ns;
     const double *values = request->column_count > 0
-                               ? arrange_columns(arena, request, model, entry->count)
+                               ? arrange_columns(arena, request, model, entry->count, err)
                                : request->values;
+
+    if (values == NULL && request->column_count > 0) {
+        return false;
+    }
 
     entry->arrival_ns = registry->now_ns;
     entry->dates = request->dates || stamped;
@@ -167,7 +195,7 @@ static bool make_entry(struct entry *entry, struct arena *arena, const struct re
     entry->times = (const uint8_t *)times_ns;
     entry->channels = channels;
     entry->values = (const uint8_t *)values;
-    return !arena->failed;
+    return !arena->failed || fail_memory(err);
 }
 
 /* How many of the samples this source has had applied already. */
@@ -274,13 +302,13 @@ struct push *push_begin(struct arena *arena, struct registry *registry, struct s
         return NULL;
     }
     size_t row_count = request->no_rows ? 0 : request->last_only ? entry.count > 0 : entry.count;
-    if (!check_size(request, engine, entry.count, row_count, err)) {
+    if (!check_size(request, engine, entry.count, row_count, err) ||
+        !make_entry(&entry, arena, registry, session, request, err)) {
         return NULL;
     }
 
     struct push *push = arena_array(arena, struct push, 1);
-    if (push == NULL || !make_entry(&entry, arena, registry, session, request) ||
-        !rows_init(&push->rows, arena, engine, request->detail, row_count)) {
+    if (push == NULL || !rows_init(&push->rows, arena, engine, request->detail, row_count)) {
         fail_memory(err);
         return NULL;
     }

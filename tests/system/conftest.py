@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from daemon import ROOT, Daemon
+from wire import Wire
 
 
 @pytest.fixture
@@ -22,3 +23,9 @@ def recordings():
     if not folder.is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no recordings in {folder}")
     return folder
+
+
+@pytest.fixture
+def wire(daemon):
+    with Wire(daemon) as connection:
+        yield connection

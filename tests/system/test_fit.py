@@ -1,0 +1,216 @@
+"""Fitting, checking and simulating models."""
+import csv
+import math
+
+import numpy as np
+import pytest
+
+from daemon import ROOT, WALK
+from wire import SECOND, Wire, column, joined, model_source, pb, same_bits
+
+MEAN = """
+params: {r: 1, offset: 0, unused_twin: 1}
+state: {x: {var: 0}}
+channels: {main: {measures: {z: x + offset}, R: r}}
+"""
+
+
+def fit(wire, session, *params, **fields):
+    answer = wire.call("fit", session=session, params=params, **fields)
+    return answer, {p.name: (p.value, p.standard_error) for p in answer.params}
+
+
+def feed_nile(wire, **settings):
+    with (ROOT / "client/examples/nile.csv").open() as lines:
+        rows = list(csv.DictReader(line for line in lines if not line.startswith("#")))
+    wire.open("nile", "level", **settings)
+    wire.push("nile", [int(row["year"]) for row in rows], [float(row["volume"]) for row in rows])
+
+
+def walk(seed, count, q, r):
+    random = np.random.default_rng(seed)
+    return np.cumsum(random.normal(0, q**0.5, count)) + random.normal(0, r**0.5, count)
+
+
+def test_a_mean_and_a_variance_match_their_closed_forms(wire):
+    z = np.random.default_rng(1).normal(-300, 20, 400)
+    wire.open("s", MEAN)
+    wire.push("s", range(400), z)
+    answer, found = fit(wire, "s", "offset", "r")
+
+    assert answer.converged and answer.samples == 400 and not answer.warnings
+    assert found["offset"] == pytest.approx((z.mean(), z.std() / 20), rel=2e-3)
+    assert found["r"] == pytest.approx((z.var(), z.var() * math.sqrt(2 / 400)), rel=2e-3)
+    assert answer.loglik == pytest.approx(-200 * (math.log(2 * math.pi * z.var()) + 1), abs=1e-4)
+
+
+@pytest.mark.parametrize("q, r", [(1e-12, 1e-12), (1e12, 1e-3), (1e-6, 1e9), (0, 1)])
+def test_the_niles_variances_are_found_from_any_start(wire, q, r):
+    feed_nile(wire, q=q, r=r)
+    _, found = fit(wire, "nile", "q", "r")
+    assert (found["q"][0], found["r"][0]) == pytest.approx((1469.1, 15099), rel=1e-3)
+
+
+def test_the_niles_ljung_box_is_durbin_and_koopmans(wire):
+    feed_nile(wire, q=1469.1, r=15099)
+    health = wire.show("nile").health
+    field = health.channels[0].fields[0]
+    assert health.verdict == pb.VERDICT_HEALTHY
+    assert (field.ljung_box, field.skew, field.kurtosis) == pytest.approx((8.84, -0.03, 3.09),
+                                                                          abs=0.005)
+
+
+def test_what_the_samples_do_not_determine_has_no_standard_error(wire):
+    wire.open("s", MEAN.replace("R: r", "R: r*unused_twin"))
+    wire.push("s", range(200), np.random.default_rng(2).normal(size=200))
+    answer, found = fit(wire, "s", "r", "unused_twin", "offset")
+    assert math.isnan(found["r"][1]) and math.isnan(found["unused_twin"][1])
+    assert found["offset"][1] == pytest.approx(200**-0.5, rel=0.2)
+    assert "do not determine 'r'" in answer.warnings[0]
+
+
+def test_a_variance_that_should_be_zero_stays_positive(wire):
+    wire.open("s", "level")
+    wire.push("s", range(200), [1, -1] * 100)
+    answer, found = fit(wire, "s", "q", "r")
+    assert 0 < found["q"][0] < 1e-6 and "as good as zero" in answer.warnings[0]
+    assert found["r"][0] == pytest.approx(200 / 199, rel=1e-3)
+
+
+def test_a_range_is_fitted_on_its_own(wire):
+    z = np.random.default_rng(3).normal(size=600) * np.repeat([1, 30, 1], 200)
+    wire.open("s", MEAN)
+    wire.push("s", range(600), z)
+    _, found = fit(wire, "s", "r", range={"from": {"ns": 200 * SECOND}, "to": {"ns": 399 * SECOND}})
+    assert found["r"][0] == pytest.approx(np.mean(z[200:400] ** 2), rel=1e-3)
+
+
+def test_outliers_beyond_the_gate_do_not_inflate_the_fit(wire):
+    clean = walk(4, 2000, 1, 4)
+    dirty = clean + np.where(np.arange(2000) % 100 == 50, 500, 0)
+    wire.open("clean", "level")
+    wire.open("dirty", "preset: level\nchannels: {main: {gate: 0.9999, recover: 5}}", q=1e-3,
+              r=1e-3)
+    wire.push("clean", range(2000), clean)
+    wire.push("dirty", range(2000), dirty)
+
+    answer, found = fit(wire, "dirty", "q", "r")
+    for name, (value, error) in fit(wire, "clean", "q", "r")[1].items():
+        assert abs(found[name][0] - value) < error
+    assert "beyond the gate" in answer.warnings[0]
+
+
+def test_apply_retunes_from_now_on_and_history_stays_as_answered(daemon, wire):
+    z = walk(5, 900, 4, 9)
+    model = "preset: level\nrewind: 2"
+    wire.open("s", model)
+    parts = [wire.push("s", range(600), z[:600]).estimates]
+    answer, found = fit(wire, "s", "q", "r", apply=True)
+    assert answer.applied and wire.show("s").health.verdict == pb.VERDICT_WARMING_UP
+
+    parts.append(wire.push("s", range(600, 900), z[600:]).estimates)
+    health = wire.show("s").health
+    assert health.channels[0].samples == 300
+    q, r = found["q"][0], found["r"][0]
+    assert parts[1].deviations[-1] ** 2 == pytest.approx((math.sqrt(q * q + 4 * q * r) - q) / 2)
+
+    for restart in (daemon.kill, daemon.stop):
+        restart()
+        daemon.start()
+        with Wire(daemon) as again:
+            assert not again.open("s", model).created
+            assert same_bits(again.show("s").health, health)
+            assert same_bits(again.rows("history", session="s"), joined(parts))
+            assert again.rows("smooth", session="s").means[-1] == parts[1].means[-1]
+
+
+@pytest.mark.parametrize("model, params, code, cause", [
+    ("level", [], "BAD_REQUEST", "at least one"), ("level", ["qq"], "BAD_REQUEST", "mean 'q'"),
+    ("level", ["q", "q"], "BAD_REQUEST", "twice"), ("pairs", ["p0"], "UNSUPPORTED", "finite"),
+    ("level", ["q"], "NO_RESULT", "more samples"),
+    ("preset: level\nfilter: particle", ["q"], "UNSUPPORTED", "particle"),
+])
+def test_an_impossible_fit_is_refused(wire, model, params, code, cause):
+    wire.open("s", model)
+    refused = wire.refusal("fit", session="s", params=params)
+    assert refused.code == code and cause in str(refused)
+
+
+def test_a_long_fit_reports_progress_and_stops_when_its_client_leaves(daemon, wire):
+    wire.open("s", "seasonal")
+    wire.push("s", range(30000), walk(6, 30000, 1, 1), detail={})
+    with Wire(daemon) as leaver:
+        leaver.send("fit", session="s", params=["q_level", "q_slope", "q_season", "r"], apply=True)
+        progress = leaver.receive()
+        assert progress.more and progress.fit.expected_evaluations > 0
+    assert "retuned" not in daemon.log.read_text()
+    daemon.stop()  # which would wait for a fit that had not been cancelled
+    assert "retuned" not in daemon.log.read_text()
+
+
+@pytest.mark.parametrize("model, unobservable", [
+    ("ca3d", []), ("pairs", []), ("seasonal", []), ("ctrv", []), ("rover", []),
+    ("preset: cv2d\nchannels: {main: {measures: {y: vy}}}", ["y"]),
+    ("state: {a: {}, b: {}, c: {}}\nchannels: {m: {measures: {u: a + b, v: c}, R: 1}}", ["a", "b"]),
+    ("state: {x: {}, clock: {}}\n"
+     "channels: {m: {measures: {u: x + 3e12*clock, v: 3e12*clock - x}, R: 1}}", []),
+    ("state: {x: {}, v: {}}\ndynamics: {rate: {x: 1e-12*v - 5000*x}}\n"
+     "channels: {m: {measures: {u: x}, R: 1}}", []),
+])
+def test_check_names_the_states_that_cannot_be_seen(wire, model, unobservable):
+    report = wire.call("check", model={"text": model})
+    assert report.unobservable == unobservable and report.observable == (not unobservable)
+
+
+def test_the_steady_state_is_where_a_session_settles(wire):
+    report = wire.call("check", model=model_source("ca2d", q=0.01), every_ns=SECOND // 2)
+    wire.open("s", "ca2d", q=0.01)
+    last = wire.push("s", np.arange(500) / 2, np.zeros(1000),
+                     detail={"covariances": True, "gains": True, "last_only": True}).estimates
+    assert report.steady_state.covariance == pytest.approx(last.covariances, abs=1e-10)
+    assert report.steady_state.gain == pytest.approx(last.gains, abs=1e-10)
+    assert report.steady_state.columns == ["x", "y"]
+
+
+@pytest.mark.parametrize("change, variance, gain", [
+    (("Q: 1", "Q: 1e-14"), 1e-7, 1e-7),
+    (("R: 1", "R: 0"), 0, 1),
+    (("rate: {x: 0}, Q: 1", "next: {x: 2*x}"), 0.75, 0.75),
+    (("R: 1}}", "R: 4}}\nfilter: kalman-bucy"), 2, 0.5),
+])
+def test_the_steady_state_of_hard_cases(wire, change, variance, gain):
+    steady = wire.call("check", model={"text": WALK.replace(*change)}).steady_state
+    assert [*steady.covariance, *steady.gain] == pytest.approx([variance, gain], rel=1e-6)
+
+
+@pytest.mark.parametrize("model, cause", [
+    ("pairs", "given values"), ("ctrv", "nonlinear"),
+    ("preset: cv1d\nchannels: {main: {measures: {x: vx}}}", "grows without end"),
+])
+def test_check_says_why_there_is_no_steady_state(wire, model, cause):
+    report = wire.call("check", model={"text": model})
+    assert not report.HasField("steady_state") and cause in report.notes[-1]
+
+
+def test_a_simulation_is_seeded_and_has_the_models_noise(wire):
+    def simulate(seed):
+        return wire.rows("simulate", model=model_source("cv1d", q=2, r=9), steps=20000,
+                         every_ns=SECOND // 2, seed=seed)
+
+    rows = simulate(1)
+    assert same_bits(rows, simulate(1)) and not same_bits(rows, simulate(2))
+
+    # The variance of 20,000 normal values has a relative deviation of 1%.
+    x, v = column(rows, "means").T
+    assert np.var(np.array(rows.measurements) - x) == pytest.approx(9, rel=0.04)
+    assert np.var(np.diff(v)) == pytest.approx(1, rel=0.04)
+    assert np.var(np.diff(x) - v[:-1] / 2) == pytest.approx(2 / 24, rel=0.04)
+
+
+def test_simulated_givens_follow_their_expressions(wire):
+    def request(value):
+        return {"model": {"text": "pairs"}, "steps": 3, "givens": [{"name": "x", "value": value}]}
+
+    assert wire.rows("simulate", **request("10*t + 0*walk")).givens == [10, 20, 30]
+    assert "given 'x': unknown name 'tt'" in str(wire.refusal("simulate", **request("tt")))
+    assert wire.refusal("simulate", **request("1', other: '2")).code == "BAD_MODEL"

@@ -1,0 +1,50 @@
+"""The daemon's own command line and log."""
+import os
+import re
+import subprocess
+
+import pytest
+
+from daemon import BIN, PATIENCE_S
+
+
+def kalmand(folder, *flags, **variables):
+    return subprocess.run([BIN / "kalmand", *flags], cwd=folder, env={**os.environ, **variables},
+                          capture_output=True, text=True, timeout=PATIENCE_S)
+
+
+def test_help_and_version(tmp_path):
+    assert "--listen HOST:PORT" in kalmand(tmp_path, "--help").stdout
+    assert re.fullmatch(r"kalmand \d+\.\d+\.\d+\n", kalmand(tmp_path, "--version").stdout)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("flags, status, cause", [
+    (["--lisen", "x"], 2, "did you mean 'listen'"),
+    (["--db"], 2, "--db needs a value"),
+    (["--retain", "many"], 2, "--retain must be a whole number, not 'many'"),
+    (["--listen", "7654"], 1, "expected HOST:PORT"),
+    (["--listen", "0.0.0.0:0"], 1, "--insecure"),
+    (["--listen", "127.0.0.1:0", "--db", "nowhere/x.db"], 1, "No such file or directory"),
+])
+def test_a_wrong_flag_is_named(tmp_path, flags, status, cause):
+    done = kalmand(tmp_path, *flags)
+    assert done.returncode == status and cause in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_each_flag_has_a_variable(tmp_path):
+    done = kalmand(tmp_path, KALMAND_RETAIN="many")
+    assert done.returncode == 2 and "KALMAND_RETAIN" in done.stderr
+
+
+def test_a_port_in_use_is_reported(daemon, tmp_path):
+    done = kalmand(tmp_path, "--listen", daemon.address, "--db", "other.db")
+    assert done.returncode == 1 and "address already in use" in done.stderr
+
+
+def test_every_log_line_has_a_time_and_a_level(daemon):
+    daemon.stop()
+    lines = daemon.log.read_text().splitlines()
+    assert len(lines) == 3
+    assert all(re.match(r"\d{4}-\d\d-\d\dT[\d:.]{12}Z info \S", line) for line in lines)
