@@ -1,0 +1,16 @@
+"""The demo, as the README gives it."""
+import os
+import re
+import subprocess
+
+from daemon import BIN, PATIENCE_S, ROOT
+
+
+def test_the_demo_survives_its_kill_and_cleans_up(tmp_path):
+    done = subprocess.run([ROOT / "deploy/demo.sh"], capture_output=True, text=True,
+                          env={**os.environ, "KALMAND_BIN": str(BIN), "TMPDIR": str(tmp_path)},
+                          timeout=PATIENCE_S)
+    assert done.returncode == 0, done.stderr
+    assert re.search(r"level +798\.37", done.stdout)  # Durbin and Koopman's last filtered level
+    assert re.search(r"beta +1\.[45]", done.stdout)
+    assert not list(tmp_path.iterdir())
