@@ -12,6 +12,7 @@ function(kalmand_suite name)
     add_test(NAME ${name} COMMAND test_${name} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 endfunction()
 
+add_subdirectory(unit/numerics)
 add_subdirectory(unit/server)
 add_subdirectory(unit/client)
 add_subdirectory(unit/input)

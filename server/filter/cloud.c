@@ -70,8 +70,9 @@ static bool can_draw(const struct filter *filter, const struct gaussian *state)
                     memcmp(gaussian_A(state), gaussian_A(filter->prior), bytes) == 0;
     for (size_t i = 0; i < model->space.part_count; i++) {
         const struct part *part = &model->space.parts[i];
-        possible &=
-            !model->diffuse[part->axis] || part->kind == PART_ANGLE || has_range(model, part->axis);
+        for (size_t axis = part->axis; axis < part->axis + part_axes(part); axis++) {
+            possible &= !model->diffuse[axis] || part->kind == PART_ANGLE || has_range(model, axis);
+        }
     }
     return possible;
 }

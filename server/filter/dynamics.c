@@ -5,6 +5,7 @@
 #include "base/limits.h"
 
 static const double INTEGRATION_TOLERANCE = 1e-9;
+static const double SHORT_STEP = 1e-9;
 
 static void variational_slope(void *context, double *dy, const double *y);
 
@@ -256,23 +257,21 @@ const struct fault *dynamics_linearize(struct dynamics *d, const double *x, cons
     return vector_is_finite(d->transition.x, model->space.size) ? NULL : &fault_dynamics_domain;
 }
 
+static bool value_is_finite(struct dynamics *d, double dt)
+{
+    evaluator_set_dt(d->evaluator, dt);
+    evaluator_run(d->evaluator, &d->model->dynamics.value, d->value);
+    return vector_is_finite(d->value, d->model->space.size);
+}
+
 const struct fault *dynamics_check_inputs(struct dynamics *d, const double *x, const double *inputs,
                                           double dt)
 {
-    const struct function *f = &d->model->dynamics;
-    set_point(d, x, inputs, dt);
-
-    /* Some expressions divide by dt, so they cannot be tried before the clock has moved. */
-    unsigned unavailable = dt > 0 ? 0 : USES_DT;
-    if (!(f->value.uses & unavailable)) {
-        evaluator_run(d->evaluator, &f->value, d->value);
-        if (!vector_is_finite(d->value, d->model->space.size)) {
-            return &fault_dynamics_domain;
-        }
+    /* Some expressions divide by dt. If the clock stood still, a long or a short step will do. */
+    double trial = dt > 0 ? dt : 1;
+    set_point(d, x, inputs, trial);
+    if (!value_is_finite(d, trial) && (dt > 0 || !value_is_finite(d, SHORT_STEP))) {
+        return &fault_dynamics_domain;
     }
-    if (!(f->noise.uses & USES_GIVEN)) {
-        return NULL;
-    }
-    evaluator_set_dt(d->evaluator, dt > 0 ? dt : 1);
-    return evaluate_noise(d);
+    return d->model->dynamics.noise.uses & USES_GIVEN ? evaluate_noise(d) : NULL;
 }

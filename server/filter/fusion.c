@@ -1,5 +1,6 @@
 #include "filter/fusion.h"
 
+#include <float.h>
 #include <math.h>
 
 #include "filter/diffuse.h"
@@ -56,6 +57,20 @@ void presence_select(double *selected, const struct presence *present, const dou
     }
 }
 
+/* A field that only repeats others leaves a row of rounding errors. With no noise left either, that
+ * would pass for an exact measurement. */
+static void clear_cancelled(struct fusion *fusion, const struct measurement *m)
+{
+    size_t stride = padded(fusion->n);
+    for (size_t k = 0; k < m->present->count; k++) {
+        const double *original = m->H + m->present->axes[k] * stride;
+        double *row = fusion->rows + k * stride;
+        for (size_t i = 0; i < fusion->n; i++) {
+            row[i] = fabs(row[i]) < 64 * DBL_EPSILON * fabs(original[i]) ? 0 : row[i];
+        }
+    }
+}
+
 const struct fault *fusion_whiten(struct fusion *fusion, const struct measurement *m)
 {
     size_t stride = padded(fusion->n);
@@ -87,6 +102,7 @@ const struct fault *fusion_whiten(struct fusion *fusion, const struct measuremen
     }
     ldl_whiten(&fusion->ldl, fusion->rows, stride);
     ldl_whiten(&fusion->ldl, fusion->residuals, 1);
+    clear_cancelled(fusion, m);
     for (size_t k = 0; k < count; k++) {
         fusion->variances[fusion->ldl.order[k]] = fusion->ldl.d[k];
     }

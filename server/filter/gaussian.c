@@ -151,6 +151,10 @@ void gaussian_variances(double *variances, const struct gaussian *g)
 {
     ud_diagonal(variances, gaussian_ud(g));
 
+    /* An overflow leaves NaN in the padding, where it would outlive the refused sample. */
+    for (size_t i = g->axes; i < padded(g->axes); i++) {
+        variances[i] = 0;
+    }
     for (size_t k = 0; k < g->unknown; k++) {
         const double *a = gaussian_A(g) + k * padded(g->axes);
         for (size_t i = 0; i < g->axes; i++) {

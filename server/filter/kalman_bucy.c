@@ -13,6 +13,9 @@
 /* The most that a nonlinear model's slopes may change within one step, relatively. */
 static const double SLOPE_CHANGE = 0.003;
 
+/* The relative error of the Riccati map, with room for its doublings. */
+static const double ROUNDING = 1e-12;
+
 /* A channel's latest sample, in the tail of the state. */
 struct hold {
     double age; /* NaN before the channel's first measurement */
@@ -116,6 +119,19 @@ static double largest_difference(const double *a, const double *b, size_t n)
     return largest;
 }
 
+/* Rounding in J would pass for information about what is unknown, so it is cleared from column k
+ * of the factor. Returns whether anything is left. */
+static bool clear_rounding(struct ldl *ldl, size_t k)
+{
+    double *l = ldl->L + k * padded(ldl->n);
+    size_t pivot = ldl->order[k];
+    double noise = ROUNDING * sqrt(ldl->scale[pivot]) / ldl->d[k];
+    for (size_t i = 0; i < ldl->n; i++) {
+        l[i] = fabs(l[i]) > noise * sqrt(ldl->scale[i]) ? l[i] : 0;
+    }
+    return l[pivot] != 0;
+}
+
 /* J = sum of d l l' says, for each column l, that l' (offset, 1) was measured as 0 with variance
  * 1/d. */
 static const struct fault *apply_information(struct filter *filter, struct gaussian *state)
@@ -124,7 +140,11 @@ static const struct fault *apply_information(struct filter *filter, struct gauss
     size_t n = state->axes;
     ldl_factor(&work->ldl, work->map.J, n + 1);
 
-    size_t rows = work->present.count = work->ldl.rank;
+    size_t rows = 0;
+    while (rows < work->ldl.rank && clear_rounding(&work->ldl, rows)) {
+        rows++;
+    }
+    work->present.count = rows;
     vector_zero(work->R, rows * padded(rows));
     for (size_t k = 0; k < rows; k++) {
         const double *l = work->ldl.L + k * padded(n + 1);
@@ -170,15 +190,21 @@ static const struct fault *advance(struct filter *filter, struct gaussian *state
     return NULL;
 }
 
-/* How far the step from `start` to `end` went beyond what one linearisation covers; 1 is the limit.
- */
-static double overreach(const struct bucy *work, size_t n, double h)
+static double relative_change(const double *a, const double *b, size_t n)
 {
-    double information = largest_difference(work->start.S, NULL, n);
-    double dynamics = largest_difference(work->start.A, work->end.A, n) * h;
-    double measurement = largest_difference(work->start.S, work->end.S, n);
-    return fmax(dynamics / (SLOPE_CHANGE * SLOPE_CHANGE),
-                information > 0 ? measurement / (information * SLOPE_CHANGE) : 0);
+    double size = fmax(largest_difference(a, NULL, n), largest_difference(b, NULL, n));
+    return size > 0 ? largest_difference(a, b, n) / size : 0;
+}
+
+/* How far a step of h, out of dt, went beyond what one linearisation covers; 1 is the limit.
+ * N and S may change more within a step that is a tiny share of dt, or they could never pass
+ * through zero. */
+static double overreach(const struct bucy *work, size_t n, double h, double dt)
+{
+    double dynamics = largest_difference(work->start.A, work->end.A, n) * h / SLOPE_CHANGE;
+    double noises = fmax(relative_change(work->start.N, work->end.N, n),
+                         relative_change(work->start.S, work->end.S, n));
+    return fmax(dynamics, noises * fmin(1, h / (SLOPE_CHANGE * dt))) / SLOPE_CHANGE;
 }
 
 static const struct fault *advance_in_steps(struct filter *filter, struct gaussian *state,
@@ -195,7 +221,9 @@ static const struct fault *advance_in_steps(struct filter *filter, struct gaussi
 
         /* An unknown direction jumps to its measurement in no time, however short the step. */
         bool jumped = fault == NULL && state->unknown < work->copy->unknown;
-        double ratio = fault != NULL ? INFINITY : jumped ? 0 : overreach(work, state->axes, h);
+        double ratio = fault != NULL ? INFINITY
+                       : jumped      ? 0
+                                     : overreach(work, state->axes, h, step->dt);
 
         if (ratio <= 1) {
             struct problem done = work->start;

@@ -15,7 +15,8 @@ enum { OPTION_FORGETTING };
 static const double FLOOR_SHARE = 0.1;
 
 struct system {
-    uint64_t count; /* of v */
+    uint64_t count;     /* of v */
+    uint64_t equations; /* so far */
     double data[];
 };
 
@@ -77,9 +78,11 @@ static void adopt(struct filter *filter, struct gaussian *state)
     }
 }
 
-/* Rotates one equation into R, and destroys it. */
-static void add_equation(const struct parts *parts, double *row, double *magnitudes)
+/* Rotates one equation into R, and destroys it. Each earlier one has left its rounding in R. */
+static void add_equation(const struct parts *parts, double *row, double *magnitudes,
+                         uint64_t earlier)
 {
+    double noise = (64 + (double)earlier) * DBL_EPSILON;
     for (size_t j = 0; j <= parts->count; j++) {
         magnitudes[j] = fabs(row[j]);
     }
@@ -88,7 +91,7 @@ static void add_equation(const struct parts *parts, double *row, double *magnitu
         double *target = row_of(parts, i);
 
         /* What is left after cancellation is no evidence about a new direction. */
-        bool rounding = target[i] == 0 && fabs(row[i]) < 64 * DBL_EPSILON * magnitudes[i];
+        bool rounding = target[i] == 0 && fabs(row[i]) < noise * magnitudes[i];
         if (row[i] == 0 || rounding) {
             continue;
         }
@@ -136,6 +139,7 @@ static const struct fault *add_sample(struct filter *filter, struct gaussian *st
 {
     struct layout *layout = filter->work;
     struct parts parts = parts_of(filter, state);
+    struct system *system = state_tail(state);
     struct fusion *fusion = &filter->fusion;
     size_t stride = padded(state->axes);
 
@@ -164,7 +168,7 @@ static const struct fault *add_sample(struct filter *filter, struct gaussian *st
             layout->row[j] = vector_dot(fusion->rows + k * stride, column, stride) / deviation;
         }
         layout->row[parts.count] = fusion->residuals[k] / deviation;
-        add_equation(&parts, layout->row, layout->magnitudes);
+        add_equation(&parts, layout->row, layout->magnitudes, system->equations++);
     }
 
     if (forgetting) {
@@ -242,6 +246,7 @@ static void archive_system(struct filter *filter, struct gaussian *state, struct
         memset(system, 0, filter->state_bytes - gaussian_bytes(state));
     }
     archive_count(archive, system->count, layout->capacity);
+    archive_count(archive, system->equations, UINT64_MAX);
 
     struct parts parts = parts_of(filter, state);
     archive_words(archive, parts.x0, state->axes);

@@ -227,6 +227,23 @@ static void advance_linear(struct sampler *sampler, const struct points *points,
     }
 }
 
+/* A block flows as one. If it cannot, its points go one by one, and those at fault become NaN.
+ * Returns whether any point came through. */
+static bool flow_block(struct sampler *sampler, const struct points *block, double h)
+{
+    if (flow_run(&sampler->flow, block, h, MOST_STEPS_A_PIECE)) {
+        return true;
+    }
+    bool any = false;
+    for (size_t p = 0; p < block->count; p++) {
+        struct points one = {block->x + p, block->stride, 1, block->w + p, block->w_stride};
+        bool flowed = !isnan(one.x[0]) && flow_run(&sampler->flow, &one, h, MOST_STEPS_A_PIECE);
+        one.x[0] = flowed ? one.x[0] : NAN;
+        any |= flowed;
+    }
+    return any;
+}
+
 /* In each piece the model's noises hold still, and the additive noise comes half before the flow
  * and half after, which is right to second order. */
 static const struct fault *advance_block(struct sampler *sampler, struct points *block,
@@ -244,8 +261,8 @@ static const struct fault *advance_block(struct sampler *sampler, struct points 
                   block->count);
         finish_block(sampler, block->x, &model->space, block);
 
-        if (piece < pieces && !flow_run(&sampler->flow, block, h, MOST_STEPS_A_PIECE)) {
-            return &fault_integration;
+        if (piece < pieces && !flow_block(sampler, block, h)) {
+            break;
         }
     }
     return NULL;

@@ -6,6 +6,10 @@
 /* rad^2. A wider Gaussian says nothing more about an angle, and upsets linearisation. */
 static const double WIDEST_TURN = 1;
 
+static const struct fault cannot_start = {
+    SAMPLE_INVALID, "the channel's `init` must start the estimate, and a field that it needs is "
+                    "missing or outside a function's domain"};
+
 static const struct fault *summarize(struct filter *filter, struct gaussian *state)
 {
     const struct estimator *estimator = filter->estimator;
@@ -161,7 +165,14 @@ static const struct fault *measure(struct filter *filter, struct gaussian *state
         return fault;
     }
 
-    outcome->initialized = step->may_init && channel->has_init && initialize(filter, state, step);
+    bool wants_init = step->may_init && channel->has_init;
+    outcome->initialized = wants_init && initialize(filter, state, step);
+
+    /* A nonlinear measurement of an unknown state has no point to be linearised about. */
+    if (wants_init && !outcome->initialized && filter->present.count > 0 &&
+        !channel->measure.linear && init_left_unknown(filter, state, channel)) {
+        return &cannot_start;
+    }
     if (outcome->initialized || filter->present.count > 0) {
         outcome->status = SAMPLE_OK;
     }

@@ -13,7 +13,7 @@ struct ldl {
     double *L;
     double *d;
     size_t *order;
-    double *scale; /* workspace */
+    double *scale; /* the diagonal of C */
 };
 
 /* Prepares for matrices of up to `capacity` rows. */

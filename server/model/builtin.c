@@ -70,7 +70,7 @@ static struct term expand_cross(struct graph *g, const struct term *x)
 
 static struct term expand_norm(struct graph *g, const struct term *x)
 {
-    return term_number(graph_unary(g, OP_SQRT, term_dot(g, x[0], x[0])));
+    return term_number(graph_unary(g, OP_LENGTH, term_dot(g, x[0], x[0])));
 }
 
 static struct term expand_hypot(struct graph *g, const struct term *x)

@@ -242,6 +242,17 @@ static struct measures *read_measures(struct compiler *c, struct channel *channe
     return measures;
 }
 
+/* A field that a map leaves out would be taken as exact without a word. */
+static void check_every_variance(struct compiler *c, const struct doc *R,
+                                 const struct groups *groups)
+{
+    for (size_t i = 0; R != NULL && R->kind == DOC_MAP && i < groups->count; i++) {
+        if (doc_entry(R, groups->items[i].name) == NULL) {
+            reject(c, R, "there is no variance for '%s' (0 if it is exact)", groups->items[i].name);
+        }
+    }
+}
+
 static void compile_channel(struct compiler *c, struct channel *channel, const struct doc *doc)
 {
     const struct measures *measures = read_measures(c, channel, doc);
@@ -270,6 +281,9 @@ static void compile_channel(struct compiler *c, struct channel *channel, const s
         .variance_uses = USES,
         .by_rows = true,
     };
+    if (noise == NULL) {
+        check_every_variance(c, R, &measures->groups);
+    }
     compile_function(c, &channel->measure, &text);
 }
 

@@ -53,6 +53,22 @@ static void check_flat(struct compiler *c, const struct doc *matrix)
     }
 }
 
+/* values = M x, where M is `F` or `A`. A map by name leaves the other states constant. */
+static void read_matrix_form(struct compiler *c, node_id *values, const struct doc *doc,
+                             unsigned uses)
+{
+    check_flat(c, doc);
+    add_product(c, values, read_square(c, doc, &c->states, uses), c->x, c->states.axes);
+    if (doc->kind != DOC_MAP || c->model->dynamics_kind == DYNAMICS_RATE) {
+        return;
+    }
+    for (const struct group *s = c->states.items; s < c->states.items + c->states.count; s++) {
+        if (doc_entry(doc, s->name) == NULL) {
+            memcpy(values + s->value, s->term.at, s->term.size * sizeof *values);
+        }
+    }
+}
+
 static void add_inputs(struct compiler *c, node_id *values, const struct doc *dynamics,
                        unsigned uses)
 {
@@ -114,8 +130,7 @@ void compile_dynamics(struct compiler *c)
     node_id *values = scratch_array(&c->trap, node_id, model->space.size);
     const struct doc *matrix = doc_get(dynamics, rate ? "A" : "F");
     if (matrix != NULL) {
-        check_flat(c, matrix);
-        add_product(c, values, read_square(c, matrix, &c->states, uses), c->x, c->states.axes);
+        read_matrix_form(c, values, matrix, uses);
     } else if (!rate) {
         memcpy(values, c->x, model->space.size * sizeof *values);
     }

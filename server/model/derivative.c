@@ -16,6 +16,8 @@ static node_id unary_slope(struct graph *g, enum operation op, node_id y, node_i
     switch (op) {
     case OP_SQRT:
         return graph_divide(g, graph_constant(g, 0.5), y);
+    case OP_LENGTH: /* flat at zero, like abs, so that drag such as v*norm(v) can start from rest */
+        return graph_make(g, OP_SELECT, y, unary_slope(g, OP_SQRT, y, a), NODE_ZERO);
     case OP_CBRT:
         return reciprocal(g, graph_scale(g, 3, square(g, y)));
     case OP_EXP:
@@ -61,7 +63,9 @@ static node_id power_slope(struct graph *g, node_id y, node_id a, node_id b, nod
 {
     node_id lower = graph_binary(g, OP_POWER, a, graph_subtract(g, b, NODE_ONE));
     node_id by_base = graph_multiply(g, graph_multiply(g, b, lower), da);
-    node_id by_exponent = graph_multiply(g, graph_multiply(g, y, graph_unary(g, OP_LOG, a)), db);
+    node_id growth = graph_multiply(g, y, graph_unary(g, OP_LOG, a));
+    growth = graph_make(g, OP_SELECT, y, growth, NODE_ZERO); /* its limit at a = 0 */
+    node_id by_exponent = graph_multiply(g, growth, db);
     return graph_add(g, by_base, by_exponent);
 }
 

@@ -15,13 +15,27 @@ static int collect(void *buffer, unsigned char *bytes, size_t size)
     return buffer_append(buffer, bytes, size);
 }
 
-/* 1, 1.0 and 1e0 are one number. Only t0 has more digits than a double holds. */
+/* Labels may look like numbers, and t0 has more digits than a double holds. */
+static bool keeps_spelling(const struct doc *doc)
+{
+    static const char *const keys[] = {"t0",     "name",  "description", "unit",
+                                       "fields", "field", "angles"};
+    const char *key = doc->key != NULL || doc->parent == NULL ? doc->key : doc->parent->key;
+    for (size_t i = 0; key != NULL && i < sizeof keys / sizeof keys[0]; i++) {
+        if (strcmp(key, keys[i]) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* 1, 1.0 and 1e0 are one number. */
 static const char *respell(char number[TEXT_NUMBER_BYTES], const struct doc *doc)
 {
     char *end = NULL;
     double value = strtod(doc->text, &end);
     bool is_number = end != doc->text && *end == '\0' && isfinite(value);
-    if (!is_number || (doc->key != NULL && strcmp(doc->key, "t0") == 0)) {
+    if (!is_number || keeps_spelling(doc)) {
         return doc->text;
     }
     text_from_number(number, value);
@@ -38,10 +52,16 @@ static bool print_text(yaml_emitter_t *emitter, const char *text)
            yaml_emitter_emit(emitter, &event);
 }
 
+/* Within { } or [ ], an open parenthesis would read back as an expression cut at a comma. */
+static bool is_short_word(const char *text)
+{
+    return strlen(text) <= SHORT_TEXT_BYTES && strchr(text, '(') == NULL;
+}
+
 static bool fits_one_line(const struct doc *doc)
 {
     for_each_child (child, doc) {
-        if (child->count > 0 || (child->text != NULL && strlen(child->text) > SHORT_TEXT_BYTES)) {
+        if (child->count > 0 || (child->text != NULL && !is_short_word(child->text))) {
             return false;
         }
     }

@@ -18,6 +18,7 @@
     X(NEGATE, 1, (-a))                                                                             \
     X(POWER, 2, pow(a, b))                                                                         \
     X(SQRT, 1, sqrt(a))                                                                            \
+    X(LENGTH, 1, sqrt(a)) /* of a sum of squares */                                                \
     X(CBRT, 1, cbrt(a))                                                                            \
     X(EXP, 1, exp(a))                                                                              \
     X(EXPM1, 1, expm1(a))                                                                          \

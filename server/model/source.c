@@ -89,12 +89,27 @@ static const struct doc *filter_type(const struct doc *filter)
     return filter != NULL && filter->kind == DOC_MAP ? doc_get(filter, "type") : filter;
 }
 
+/* `filter: NAME` becomes `filter: {type: NAME}`, which options can join. */
+static void spell_out_type(struct compiler *c, struct doc *filter)
+{
+    struct doc *type = new_doc(c, DOC_TEXT, "type");
+    replace(type, filter);
+    replace(filter, new_doc(c, DOC_MAP, NULL));
+    doc_append(filter, type);
+}
+
 /* Options carry over only to the same estimator. Takes the filter out of `over`. */
 static void merge_filter(struct compiler *c, struct doc *base, struct doc *over)
 {
     struct doc *old = doc_get(base, "filter");
     struct doc *new = doc_get(over, "filter");
-    if (old == NULL || new == NULL || filter_type(new) == NULL) {
+    if (old == NULL || new == NULL) {
+        return;
+    }
+    if (filter_type(new) == NULL) {
+        if (old->kind == DOC_TEXT) {
+            spell_out_type(c, old);
+        }
         return;
     }
 

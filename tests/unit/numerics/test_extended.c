@@ -1,0 +1,132 @@
+/* The extended filter: nonlinear rates, noise inside functions, iterations and rotations. */
+#include "rig.h"
+
+/* Integration holds each step to 1e-9, and these take up to some hundreds of steps. */
+static const double INTEGRATED = 1e-7;
+
+/* dx/dt = -x^2:   x = 1/(1 + t),   P = (P0 + q ((1 + t)^5 - 1)/5) / (1 + t)^4. */
+START_TEST(a_nonlinear_rate_follows_its_closed_form)
+{
+    const double spans[] = {1e-9, 0.1, 3, 1000};
+    double grown = 1 + spans[_i];
+    struct rig rig = rig_open("state: {x: {init: 1, var: 2}}\ndynamics: {rate: {x: -x^2}, Q: 3}\n"
+                              "channels: {c: {measures: {z: x}, R: 1}}",
+                              NULL);
+    rig_step(&rig, spans[_i], VALUES(NAN));
+    assert_near(rig_mean(&rig, 0) * grown, 1, INTEGRATED);
+    assert_near(rig_covariance(&rig, 0, 0), (2 + 3 * (pow(grown, 5) - 1) / 5) / pow(grown, 4),
+                INTEGRATED);
+    rig_close(&rig);
+}
+
+START_TEST(a_rate_that_blows_up_fails_the_sample)
+{
+    struct rig rig = rig_open("state: {x: {init: 1, var: 1}}\ndynamics: {rate: {x: x^2}}\n"
+                              "channels: {c: {measures: {z: x}, R: 1}}",
+                              NULL);
+    ck_assert_ptr_eq(rig_try(&rig, 2, VALUES(NAN)).fault, &fault_integration);
+    rig_step(&rig, 0.5, VALUES(NAN));
+    assert_near(rig_mean(&rig, 0), 2, INTEGRATED);
+    rig_close(&rig);
+}
+
+/* dv/dt = 1 - v |v| from rest gives v = tanh t. */
+START_TEST(a_body_with_drag_can_start_from_rest)
+{
+    struct rig rig = rig_open("state: {v: {type: vector, var: 1}}\n"
+                              "dynamics: {rate: {v: '[0, 0, 1] - v*norm(v)'}}\n"
+                              "channels: {c: {measures: {z: v.z}, R: 1}}",
+                              NULL);
+    rig_step(&rig, 1, VALUES(NAN));
+    assert_near(rig_mean(&rig, 2), tanh(1), INTEGRATED);
+    rig_close(&rig);
+}
+
+/* A bias along the body's x axis, which turns through a quarter circle about z, adds up to an
+ * error of (2/pi, 2/pi, 0) in the world. */
+START_TEST(an_angular_velocity_is_in_the_body_and_the_error_in_the_world)
+{
+    struct rig rig = rig_open("state: {q: {type: quaternion, var: [0, 0, 0.5]}, b: {var: 1}}\n"
+                              "dynamics: {rate: {q: '[b, 0, pi/2]'}}\n"
+                              "channels: {c: {measures: {z: b}, R: 1}}",
+                              NULL);
+    rig_step(&rig, 1, VALUES(NAN));
+    assert_near(rig_mean(&rig, 0), M_SQRT1_2, INTEGRATED);
+    assert_near(rig_mean(&rig, 3), M_SQRT1_2, INTEGRATED);
+    assert_near(rig_covariance(&rig, 0, 3), M_2_PI, INTEGRATED);
+    assert_near(rig_covariance(&rig, 1, 3), M_2_PI, INTEGRATED);
+    assert_near(rig_covariance(&rig, 2, 2), 0.5, INTEGRATED);
+    rig_close(&rig);
+}
+
+/* Equal variances meet halfway, at a turn of a = 0.5 about z. Restating the covariance there
+ * scales the other two axes by sinc(a/2)^2. */
+START_TEST(a_measured_quaternion_of_either_sign_turns_the_estimate_halfway)
+{
+    double sign = _i == 0 ? 1 : -1;
+    struct rig rig = rig_open("state: {q: {type: quaternion, var: 0.2}}\n"
+                              "channels: {c: {measures: {s: q}, R: 0.2}}",
+                              NULL);
+    ck_assert_int_eq(rig_try(&rig, 0, VALUES(0, 0, 0, 0)).status, SAMPLE_INVALID);
+    rig_step(&rig, 0, VALUES(sign * cos(0.5), 0, 0, sign * sin(0.5)));
+    assert_near(rig_mean(&rig, 3), sin(0.25), 1e-15);
+    assert_near(rig_covariance(&rig, 2, 2), 0.1, 1e-15);
+    assert_near(rig_covariance(&rig, 0, 0), 0.1 * pow(sin(0.25) / 0.25, 2), 1e-15);
+    rig_close(&rig);
+}
+
+/* The cost (x - 1)^2 + (z - x^2)^2 is least where x - 1 = 2 x (z - x^2): x = 2 for z = 4.25. */
+START_TEST(iterations_reach_the_most_probable_state)
+{
+    struct rig rig = rig_open("state: {x: {init: 1, var: 1}}\n"
+                              "channels: {c: {measures: {z: x^2}, R: 1}}",
+                              "{type: ekf, iterations: 50}");
+    rig_step(&rig, 0, VALUES(4.25));
+    assert_near(rig_mean(&rig, 0), 2, 1e-6); /* where iteration stops */
+    assert_near(rig_covariance(&rig, 0, 0), 1.0 / 17, 1e-6);
+    assert_near(rig.filter->innovation.nis, 3.25 * 3.25 / 5, 1e-15); /* against the prediction */
+    rig_close(&rig);
+}
+
+START_TEST(noise_inside_a_function_is_scaled_by_its_slope)
+{
+    struct rig rig = rig_open("state: {x: {init: 3, var: 1}}\n"
+                              "dynamics: {next: {x: x*exp(w)}, noise: {w: 2}, Q: 1}\n"
+                              "channels: {c: {measures: {a: x*(1 + v), b: v}, noise: {v: 1},\n"
+                              "               R: [2, 1]}}",
+                              NULL);
+
+    /* P = 1 + 9*2 + 1 = 20 and S = [[20 + 9 + 2, 3], [3, 1 + 1]], whose determinant is 53. */
+    rig_step(&rig, 1, VALUES(4, 1));
+    assert_near(rig_mean(&rig, 0), 3 + 20.0 * (2 - 3) / 53, 1e-14);
+    assert_near(rig_covariance(&rig, 0, 0), 20 - 400.0 * 2 / 53, 1e-14);
+    rig_close(&rig);
+}
+
+/* Otherwise it would be linearised about a state that means nothing. */
+START_TEST(a_sample_that_cannot_start_an_unknown_state_is_refused)
+{
+    struct rig rig = rig_open("state: {x: {}}\n"
+                              "channels: {c: {measures: {a: exp(x), b: exp(x)}, R: 1,\n"
+                              "               init: {x: log(a)}}}",
+                              NULL);
+    ck_assert_int_eq(rig_try(&rig, 0, VALUES(-1, 5)).status, SAMPLE_INVALID);
+    ck_assert_int_eq(rig_try(&rig, 0, VALUES(NAN, 5)).status, SAMPLE_INVALID);
+    ck_assert_int_eq(rig_try(&rig, 0, VALUES(NAN, NAN)).status, SAMPLE_PREDICTED);
+    rig_step(&rig, 0, VALUES(100, 100));
+    assert_near(rig_mean(&rig, 0), log(100), 1e-15);
+    rig_close(&rig);
+}
+
+void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, a_nonlinear_rate_follows_its_closed_form, 0, 4);
+    tcase_add_test(tests, a_rate_that_blows_up_fails_the_sample);
+    tcase_add_test(tests, a_body_with_drag_can_start_from_rest);
+    tcase_add_test(tests, an_angular_velocity_is_in_the_body_and_the_error_in_the_world);
+    tcase_add_loop_test(tests, a_measured_quaternion_of_either_sign_turns_the_estimate_halfway, 0,
+                        2);
+    tcase_add_test(tests, iterations_reach_the_most_probable_state);
+    tcase_add_test(tests, noise_inside_a_function_is_scaled_by_its_slope);
+    tcase_add_test(tests, a_sample_that_cannot_start_an_unknown_state_is_refused);
+}
