@@ -1,0 +1,22 @@
+# cmake "-DFILES=index.html;..." -DOUTPUT=assets.c -P embed_assets.cmake
+set(type.html "text/html; charset=utf-8")
+set(type.css "text/css; charset=utf-8")
+set(type.js "text/javascript; charset=utf-8")
+set(type.svg "image/svg+xml")
+
+set(source "#include \"http/asset.h\"\n\nconst struct asset assets[] = {\n")
+foreach(file ${FILES})
+    get_filename_component(name ${file} NAME)
+    get_filename_component(extension ${file} LAST_EXT)
+    if(name STREQUAL "index.html")
+        set(name "")
+    endif()
+    file(SIZE ${file} size)
+    file(READ ${file} hex HEX)
+    string(REGEX REPLACE "(..)" "\\\\x\\1" escaped "${hex}")
+    string(APPEND source "    {\"/${name}\", \"${type${extension}}\", \"${escaped}\", ${size}},\n")
+endforeach()
+list(LENGTH FILES count)
+string(APPEND source "};\n\nconst size_t asset_count = ${count};\n")
+
+file(WRITE ${OUTPUT} "${source}")
