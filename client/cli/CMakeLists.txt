@@ -14,7 +14,8 @@ add_library(kalmanctl_output STATIC
     output/table.c
     output/terminal.c
     output/text.c
-    output/time_text.c)
+    output/time_text.c
+    output/whole_file.c)
 target_include_directories(kalmanctl_output PUBLIC .)
 target_link_libraries(kalmanctl_output PUBLIC PkgConfig::JANSSON m)
 
@@ -29,9 +30,11 @@ target_link_libraries(kalmanctl_plot PUBLIC kalmanctl_output)
 
 add_executable(kalmanctl
     commands.c
+    commands/backup.c
     commands/check.c
     commands/create.c
     commands/delete.c
+    commands/export.c
     commands/feed.c
     commands/feed_options.c
     commands/feed_pipeline.c
@@ -39,6 +42,7 @@ add_executable(kalmanctl
     commands/fit.c
     commands/forecast.c
     commands/history.c
+    commands/import.c
     commands/list.c
     commands/models.c
     commands/ping.c
@@ -49,8 +53,11 @@ add_executable(kalmanctl
     commands/show_screen.c
     commands/simulate.c
     commands/smooth.c
+    commands/stats.c
     commands/watch.c
+    credentials.c
     describe.c
+    download.c
     estimate_rows.c
     help.c
     invocation.c

@@ -15,6 +15,10 @@ extern const struct command command_check;
 extern const struct command command_simulate;
 extern const struct command command_reset;
 extern const struct command command_delete;
+extern const struct command command_export;
+extern const struct command command_import;
+extern const struct command command_backup;
+extern const struct command command_stats;
 extern const struct command command_ping;
 
 /* clang-format off */
@@ -34,6 +38,10 @@ const struct command *const commands[] = {
     &command_simulate,
     &command_reset,
     &command_delete,
+    &command_export,
+    &command_import,
+    &command_backup,
+    &command_stats,
     &command_ping,
     NULL,
 };

@@ -15,7 +15,14 @@
 const struct option_spec invocation_options[] = {
     {.name = "server",
      .value = "HOST:PORT",
-     .help = "the daemon; else $KALMAND_SERVER, or " KALMAND_DEFAULT_ADDRESS},
+     .help = "the daemon, with tls:// in front for TLS; else $KALMAND_SERVER, "
+             "or " KALMAND_DEFAULT_ADDRESS},
+    {.name = "token-file",
+     .value = "FILE",
+     .help = "holds the token; else $KALMAND_TOKEN, or the file $KALMAND_TOKEN_FILE"},
+    {.name = "tls-ca",
+     .value = "FILE",
+     .help = "the authorities to trust; else $KALMAND_TLS_CA, or the system's"},
     {.name = "format", .value = "FORMAT", .help = "table (on a terminal), csv (in a pipe) or json"},
     {.name = "timeout", .value = "DURATION", .help = "give up on a daemon that is silent so long"},
     {.name = "help", .help = "explain, with an example"},
@@ -131,7 +138,10 @@ static const struct option_spec *identify_option(const struct invocation *call, 
     struct text_guess guess = {.word = name};
     const struct option_spec *spec = find_option(call->command, &guess);
 
-    if (spec == NULL && guess.best != NULL) {
+    if (strcmp(name, "token") == 0) {
+        invocation_misuse(call, "other users can read a command line: put the token in "
+                                "KALMAND_TOKEN, or use --token-file");
+    } else if (spec == NULL && guess.best != NULL) {
         invocation_misuse(call, "unknown option '%s'; did you mean '--%s'?", word, guess.best);
     } else if (spec == NULL) {
         invocation_misuse(call, "unknown option '%s'", word);
@@ -246,6 +256,12 @@ void invocation_free(struct invocation *call)
 }
 
 /* ---- Values of options ---- */
+
+const char *invocation_variable(const char *name)
+{
+    const char *value = getenv(name);
+    return value != NULL && value[0] != '\0' ? value : NULL;
+}
 
 const char *option_text_at(const struct invocation *call, const char *name, size_t index)
 {

@@ -35,6 +35,9 @@ void invocation_free(struct invocation *call);
 int invocation_misuse(const struct invocation *call, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
+/* An environment variable; NULL if it is unset or empty. */
+const char *invocation_variable(const char *name);
+
 bool option_given(const struct invocation *call, const char *name);
 
 /* NULL if the option is absent, or was given no more than `index` times. */

@@ -1,5 +1,6 @@
 #include "server.h"
 
+#include "credentials.h"
 #include "output/report.h"
 
 #include <limits.h>
@@ -14,13 +15,14 @@ const char *server_address(const struct invocation *call)
     if (address != NULL) {
         return address;
     }
-    address = getenv("KALMAND_SERVER");
-    return address != NULL && address[0] != '\0' ? address : KALMAND_DEFAULT_ADDRESS;
+    address = invocation_variable("KALMAND_SERVER");
+    return address != NULL ? address : KALMAND_DEFAULT_ADDRESS;
 }
 
 static struct kalmand_options choose_options(const struct invocation *call)
 {
     struct kalmand_options options = KALMAND_OPTIONS(.address = server_address(call));
+    options.tls_ca = credentials_tls_ca(call, options.address);
 
     if (call->timeout_ns > 0) {
         int64_t timeout_ms = (call->timeout_ns - 1) / NS_PER_MS + 1;
@@ -34,21 +36,33 @@ static struct kalmand_options choose_options(const struct invocation *call)
     return options;
 }
 
-struct kalmand_client *server_connect(struct invocation *call)
+static struct kalmand_client *connect_with(const struct kalmand_options *options)
 {
-    if (call->client != NULL) {
-        return call->client;
+    if (options->token != NULL && kalmand_address_is_exposed(options->address)) {
+        report_warning("the token goes to %s unencrypted; use tls:// beyond this machine",
+                       options->address);
     }
 
-    struct kalmand_options options = choose_options(call);
     struct kalmand_error err;
-    call->client = kalmand_connect(&options, &err);
-    if (call->client == NULL) {
+    struct kalmand_client *client = kalmand_connect(options, &err);
+    if (client == NULL) {
         server_report(&err);
     }
-    if (call->client == NULL && err.code == KALMAND_NO_SERVER) {
+    if (client == NULL && err.code == KALMAND_NO_SERVER && !credentials_use_tls(options->address)) {
         report_note("Start one with 'kalmand --listen %s', or name another with --server.",
-                    options.address);
+                    options->address);
+    }
+    return client;
+}
+
+struct kalmand_client *server_connect(struct invocation *call)
+{
+    char *token = NULL;
+    if (call->client == NULL && credentials_token(&token, call)) {
+        struct kalmand_options options = choose_options(call);
+        options.token = token;
+        call->client = connect_with(&options);
+        free(token);
     }
     return call->client;
 }
@@ -61,6 +75,16 @@ Kalmand__V1__Response *server_call(struct invocation *call, const Kalmand__V1__R
 
     struct kalmand_error err;
     Kalmand__V1__Response *response = kalmand_call(call->client, request, &err);
+    if (response == NULL) {
+        server_report(&err);
+    }
+    return response;
+}
+
+Kalmand__V1__Response *server_receive(struct invocation *call, uint64_t id)
+{
+    struct kalmand_error err;
+    Kalmand__V1__Response *response = kalmand_receive(call->client, id, &err);
     if (response == NULL) {
         server_report(&err);
     }
@@ -105,7 +129,14 @@ const Kalmand__V1__OpenResponse *server_describe(struct invocation *call, const 
 
 int server_report(const struct kalmand_error *err)
 {
-    return report_error("%s", err->message);
+    report_error("%s", err->message);
+    if (err->code == KALMAND_UNAUTHENTICATED) {
+        report_note("Put a token from 'kalmand token' in KALMAND_TOKEN, or use --token-file.");
+    } else if (err->code == KALMAND_UNTRUSTED) {
+        report_note(
+            "The address must name a host that the certificate lists, and --tls-ca its authority.");
+    }
+    return EXIT_FAILURE;
 }
 
 int server_report_malformed(void)

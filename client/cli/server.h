@@ -15,6 +15,9 @@ struct kalmand_client *server_connect(struct invocation *call);
 /* The first response to the request, for the caller to free; NULL on failure. */
 Kalmand__V1__Response *server_call(struct invocation *call, const Kalmand__V1__Request *request);
 
+/* The same for the next response to a request that has more. */
+Kalmand__V1__Response *server_receive(struct invocation *call, uint64_t id);
+
 /* Makes a request for each session in the operands, even if some fail, and tells each success as
  * "VERB 'name'." Returns an exit status. */
 int server_each_session(struct invocation *call,

@@ -2,9 +2,13 @@
 
 #include "error.h"
 
+#include <netdb.h>
+#include <netinet/in.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+#define TLS_SCHEME "tls://"
 
 enum { MAX_PORT = 65535, MAX_PORT_DIGITS = 5 };
 
@@ -21,18 +25,19 @@ static bool is_port(const char *text)
 enum kalmand_code kc_address_parse(struct kc_address *address, const char *text,
                                    struct kalmand_error *err)
 {
-    const char *host = text;
-    size_t host_length = strlen(text);
+    address->tls = strncmp(text, TLS_SCHEME, strlen(TLS_SCHEME)) == 0;
+    const char *host = address->tls ? text + strlen(TLS_SCHEME) : text;
+    size_t host_length = strlen(host);
     const char *rest = "";
 
-    const char *bracket = strchr(text, ']');
-    const char *colon = strchr(text, ':');
-    if (text[0] == '[') {
-        host = text + 1;
+    const char *bracket = strchr(host, ']');
+    const char *colon = strchr(host, ':');
+    if (host[0] == '[') {
+        host++;
         host_length = bracket != NULL ? (size_t)(bracket - host) : 0;
         rest = bracket != NULL ? bracket + 1 : "";
-    } else if (colon != NULL && colon == strrchr(text, ':')) {
-        host_length = (size_t)(colon - text);
+    } else if (colon != NULL && colon == strrchr(host, ':')) {
+        host_length = (size_t)(colon - host);
         rest = colon;
     }
     if (rest[0] == '\0') {
@@ -40,12 +45,57 @@ enum kalmand_code kc_address_parse(struct kc_address *address, const char *text,
     }
 
     if (host_length == 0 || host_length >= sizeof address->host || rest[0] != ':' ||
-        !is_port(rest + 1)) {
-        return kc_fail(err, KALMAND_BAD_ARGUMENT,
-                       "'%s' is not an address: write HOST:PORT, with a port from 1 to %d", text,
-                       MAX_PORT);
+        !is_port(rest + 1) || strchr(host, '/') != NULL) {
+        return kc_fail(
+            err, KALMAND_BAD_ARGUMENT,
+            "'%s' is not an address: write HOST:PORT or tls://HOST:PORT, with a port from 1 to %d",
+            text, MAX_PORT);
     }
     snprintf(address->host, sizeof address->host, "%.*s", (int)host_length, host);
     snprintf(address->port, sizeof address->port, "%s", rest + 1);
     return KALMAND_OK;
+}
+
+struct addrinfo *kc_address_resolve(const struct kc_address *address, struct kalmand_error *err)
+{
+    const struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
+    struct addrinfo *targets = NULL;
+
+    int failure = getaddrinfo(address->host, address->port, &hints, &targets);
+    if (failure != 0) {
+        kc_fail(err, KALMAND_UNREACHABLE, "cannot find host '%s': %s", address->host,
+                gai_strerror(failure));
+        return NULL;
+    }
+    return targets;
+}
+
+static bool is_loopback(const struct addrinfo *target)
+{
+    if (target->ai_family == AF_INET) {
+        const struct sockaddr_in *ipv4 = (const struct sockaddr_in *)target->ai_addr;
+        return ntohl(ipv4->sin_addr.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+    }
+    const struct in6_addr *ipv6 = &((const struct sockaddr_in6 *)target->ai_addr)->sin6_addr;
+    return IN6_IS_ADDR_LOOPBACK(ipv6) ||
+           (IN6_IS_ADDR_V4MAPPED(ipv6) && ipv6->s6_addr[12] == IN_LOOPBACKNET);
+}
+
+bool kalmand_address_is_exposed(const char *address)
+{
+    struct kc_address parts;
+    if (address == NULL || kc_address_parse(&parts, address, NULL) != KALMAND_OK || parts.tls) {
+        return false;
+    }
+    struct addrinfo *targets = kc_address_resolve(&parts, NULL);
+    if (targets == NULL) {
+        return false;
+    }
+
+    bool exposed = false;
+    for (const struct addrinfo *target = targets; target != NULL; target = target->ai_next) {
+        exposed = exposed || !is_loopback(target);
+    }
+    freeaddrinfo(targets);
+    return exposed;
 }

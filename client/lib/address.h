@@ -1,15 +1,21 @@
-/* Splits HOST, HOST:PORT, [IPV6]:PORT or a bare IPv6 address. */
+/* Addresses: HOST, HOST:PORT, [IPV6]:PORT or a bare IPv6 address, each with or without tls://. */
 #ifndef KC_ADDRESS_H
 #define KC_ADDRESS_H
 
 #include <kalmand/client.h>
 
+struct addrinfo;
+
 struct kc_address {
+    bool tls;
     char host[256];
     char port[8];
 };
 
 enum kalmand_code kc_address_parse(struct kc_address *address, const char *text,
                                    struct kalmand_error *err);
+
+/* A list for freeaddrinfo; NULL on failure. */
+struct addrinfo *kc_address_resolve(const struct kc_address *address, struct kalmand_error *err);
 
 #endif

@@ -15,6 +15,7 @@ enum {
     DEFAULT_TIMEOUT_MS = 30000,
     DEFAULT_RETRY_MS = 30000,
     DEFAULT_BACKLOG_BYTES = 32 << 20,
+    MAX_TOKEN_BYTES = 1024,
 };
 
 static enum kalmand_code choose_source(char source[KC_MAX_SOURCE_BYTES + 1], const char *given,
@@ -54,6 +55,21 @@ static void fill_defaults(struct kalmand_options *options)
     }
 }
 
+/* NULL stays NULL. */
+static bool copy_text(const char **copy, const char *text)
+{
+    *copy = text != NULL ? strdup(text) : NULL;
+    return text == NULL || *copy != NULL;
+}
+
+static void free_text(const char *text)
+{
+    if (text != NULL) {
+        explicit_bzero((char *)text, strlen(text)); /* it may be the token */
+    }
+    free((char *)text);
+}
+
 static struct kalmand_client *create_client(const struct kalmand_options *options,
                                             const char *source)
 {
@@ -63,16 +79,17 @@ static struct kalmand_client *create_client(const struct kalmand_options *option
     }
     STAILQ_INIT(&client->pending);
     STAILQ_INIT(&client->answers);
-    client->options = *options;
-    client->options.address = strdup(options->address);
-    client->options.source = strdup(source);
-    client->connection.address = client->options.address;
-    client->connection.timeout_ms = options->timeout_ms;
 
-    if (client->options.address == NULL || client->options.source == NULL) {
+    struct kalmand_options *ours = &client->options;
+    *ours = *options;
+    ours->address = ours->source = ours->token = ours->tls_ca = NULL;
+    if (!copy_text(&ours->address, options->address) || !copy_text(&ours->source, source) ||
+        !copy_text(&ours->token, options->token) || !copy_text(&ours->tls_ca, options->tls_ca)) {
         kalmand_close(client);
         return NULL;
     }
+    client->connection.server = (struct kc_server){ours->address, ours->tls_ca, ours->timeout_ms};
+    client->connection.token = ours->token;
     return client;
 }
 
@@ -85,6 +102,12 @@ struct kalmand_client *kalmand_connect(const struct kalmand_options *options,
         return NULL;
     }
     fill_defaults(&ours);
+
+    if (ours.token != NULL && strlen(ours.token) > MAX_TOKEN_BYTES) {
+        kc_fail(err, KALMAND_BAD_ARGUMENT, "a token has at most %d bytes, not %zu", MAX_TOKEN_BYTES,
+                strlen(ours.token));
+        return NULL;
+    }
 
     char source[KC_MAX_SOURCE_BYTES + 1];
     if (choose_source(source, ours.source, err) != KALMAND_OK) {
@@ -118,7 +141,9 @@ void kalmand_close(struct kalmand_client *client)
     }
     kc_sessions_free(client);
     kc_connection_close(&client->connection);
-    free((char *)client->options.address);
-    free((char *)client->options.source);
+    free_text(client->options.address);
+    free_text(client->options.source);
+    free_text(client->options.token);
+    free_text(client->options.tls_ca);
     free(client);
 }

@@ -8,16 +8,61 @@
 
 enum { MIN_READ_BYTES = 16 << 10 };
 
+static enum kalmand_code send_token(struct kc_connection *connection, struct kalmand_error *err)
+{
+    Kalmand__V1__AuthRequest auth = KALMAND__V1__AUTH_REQUEST__INIT;
+    auth.token = (char *)connection->token;
+    Kalmand__V1__Request request = KALMAND_REQUEST(AUTH, auth, &auth);
+    request.id = UINT64_MAX; /* no other request gets this far */
+
+    size_t body_bytes = protobuf_c_message_get_packed_size(&request.base);
+    uint8_t *frame = malloc(FRAME_MAX_HEADER_BYTES + body_bytes);
+    if (frame == NULL) {
+        return kc_fail_memory(err);
+    }
+    size_t frame_bytes = frame_pack(frame, &request.base, body_bytes);
+    kc_connection_write(connection, frame, frame_bytes);
+    explicit_bzero(frame, frame_bytes);
+    free(frame);
+    return KALMAND_OK;
+}
+
+static enum kalmand_code fail_as_stranger(const struct kc_connection *connection,
+                                          struct kalmand_error *err)
+{
+    return kc_fail(err, KALMAND_BAD_REPLY, "%s does not answer as a kalmand server does",
+                   connection->server.address);
+}
+
+/* Waits for the verdict, since the server takes very little from a peer that it does not know. */
+static enum kalmand_code authenticate(struct kc_connection *connection, struct kalmand_error *err)
+{
+    struct kalmand_error cause;
+    Kalmand__V1__Response *response = NULL;
+    if (send_token(connection, &cause) != KALMAND_OK ||
+        (response = kc_connection_read(connection, false, &cause)) == NULL) {
+        return kc_fail_as(err, &cause);
+    }
+
+    enum kalmand_code code = KALMAND_OK;
+    if (response->body_case == KALMAND__V1__RESPONSE__BODY_ERROR) {
+        code = kc_fail_from_wire(err, response->error);
+    } else if (response->body_case != KALMAND__V1__RESPONSE__BODY_AUTH) {
+        code = fail_as_stranger(connection, err);
+    }
+    kalmand_response_free(response);
+    return code;
+}
+
 enum kalmand_code kc_connection_open(struct kc_connection *connection, struct kalmand_error *err)
 {
     kc_connection_close(connection);
-    connection->transport =
-        kc_transport_open(connection->address, connection->timeout_ms, &connection->failure);
+    connection->transport = kc_transport_open(&connection->server, &connection->failure);
     if (connection->transport == NULL) {
         return kc_fail_as(err, &connection->failure);
     }
     connection->failure.code = KALMAND_OK;
-    return KALMAND_OK;
+    return connection->token != NULL ? authenticate(connection, err) : KALMAND_OK;
 }
 
 void kc_connection_close(struct kc_connection *connection)
@@ -74,7 +119,7 @@ bool kc_connection_write(struct kc_connection *connection, uint8_t *frame, size_
     struct kc_span out = {.bytes = frame, .size = size};
 
     while (works(connection) && out.done < out.size) {
-        transfer(connection, &out, connection->timeout_ms);
+        transfer(connection, &out, connection->server.timeout_ms);
     }
     return tried;
 }
@@ -100,7 +145,7 @@ Kalmand__V1__Response *kc_connection_read(struct kc_connection *connection, bool
             kc_fail_as(err, &connection->failure);
             return NULL;
         }
-        transfer(connection, NULL, endless_wait ? KALMAND_FOREVER : connection->timeout_ms);
+        transfer(connection, NULL, endless_wait ? KALMAND_FOREVER : connection->server.timeout_ms);
     }
 
     Kalmand__V1__Response *response = NULL;
@@ -109,8 +154,7 @@ Kalmand__V1__Response *kc_connection_read(struct kc_connection *connection, bool
         connection->parsed_bytes += frame.total_bytes;
     }
     if (response == NULL) {
-        kc_fail(err, KALMAND_BAD_REPLY, "%s does not answer as a kalmand server does",
-                connection->address);
+        fail_as_stranger(connection, err);
     }
     return response;
 }

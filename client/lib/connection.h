@@ -9,8 +9,8 @@
 
 /* Zero it and set the first two fields. */
 struct kc_connection {
-    const char *address;
-    int timeout_ms;
+    struct kc_server server;
+    const char *token; /* or NULL */
 
     struct kc_transport *transport; /* NULL while closed */
     struct kalmand_error failure;
@@ -18,6 +18,7 @@ struct kc_connection {
     size_t parsed_bytes;
 };
 
+/* Connects, and presents the token. Close it even after a failure. */
 enum kalmand_code kc_connection_open(struct kc_connection *connection, struct kalmand_error *err);
 
 /* Drops unread input and frees everything. The connection may be opened again. */

@@ -48,3 +48,9 @@ enum kalmand_code kc_fail_as(struct kalmand_error *err, const struct kalmand_err
     }
     return cause->code;
 }
+
+bool kc_ends_connection(const Kalmand__V1__Response *response)
+{
+    return response->id == 0 ||
+           response->error->code == KALMAND__V1__ERROR_CODE__ERROR_CODE_UNAUTHENTICATED;
+}

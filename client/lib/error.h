@@ -11,4 +11,7 @@ enum kalmand_code kc_fail_memory(struct kalmand_error *err);
 enum kalmand_code kc_fail_from_wire(struct kalmand_error *err, const Kalmand__V1__Error *wire);
 enum kalmand_code kc_fail_as(struct kalmand_error *err, const struct kalmand_error *cause);
 
+/* Whether the error is about the connection, which the server then closes, and not one request. */
+bool kc_ends_connection(const Kalmand__V1__Response *response);
+
 #endif

@@ -31,10 +31,11 @@ static bool only_watching(const struct kalmand_client *client)
 
 /* The filing functions return false, with a cause, when the connection has to be dropped. */
 static bool file_error(struct kalmand_client *client, struct kc_pending *pending,
-                       const Kalmand__V1__Error *error, struct kalmand_error *cause)
+                       const Kalmand__V1__Response *response, struct kalmand_error *cause)
 {
-    kc_fail_from_wire(cause, error);
-    if (pending == NULL || (cause->retryable && pending->repeatable)) {
+    kc_fail_from_wire(cause, response->error);
+    if (pending == NULL || kc_ends_connection(response) ||
+        (cause->retryable && pending->repeatable)) {
         return false;
     }
 
@@ -86,7 +87,7 @@ static bool file_response(struct kalmand_client *client, Kalmand__V1__Response *
     struct kc_pending *pending = find_pending(client, response->id);
 
     if (response->body_case == KALMAND__V1__RESPONSE__BODY_ERROR) {
-        bool filed = file_error(client, pending, response->error, cause);
+        bool filed = file_error(client, pending, response, cause);
         kalmand_response_free(response);
         return filed;
     }

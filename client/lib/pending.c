@@ -14,14 +14,26 @@ static const struct kind {
     bool repeatable;
 } kinds[] = {
     {REQUEST(PUSH), RESPONSE(PUSH), false}, /* until a session numbers it */
-    {REQUEST(PING), RESPONSE(PING), true},     {REQUEST(OPEN), RESPONSE(OPEN), true},
-    {REQUEST(SHOW), RESPONSE(SHOW), true},     {REQUEST(LIST), RESPONSE(LIST), true},
-    {REQUEST(RESET), RESPONSE(DONE), false},   {REQUEST(DELETE), RESPONSE(DONE), false},
-    {REQUEST(MODELS), RESPONSE(MODELS), true}, {REQUEST(CHECK), RESPONSE(CHECK), true},
-    {REQUEST(SIMULATE), RESPONSE(PAGE), true}, {REQUEST(HISTORY), RESPONSE(PAGE), true},
-    {REQUEST(SMOOTH), RESPONSE(PAGE), true},   {REQUEST(FORECAST), RESPONSE(PAGE), true},
+    {REQUEST(PING), RESPONSE(PING), true},
+    {REQUEST(OPEN), RESPONSE(OPEN), true},
+    {REQUEST(SHOW), RESPONSE(SHOW), true},
+    {REQUEST(LIST), RESPONSE(LIST), true},
+    {REQUEST(RESET), RESPONSE(DONE), false},
+    {REQUEST(DELETE), RESPONSE(DONE), false},
+    {REQUEST(MODELS), RESPONSE(MODELS), true},
+    {REQUEST(CHECK), RESPONSE(CHECK), true},
+    {REQUEST(SIMULATE), RESPONSE(PAGE), true},
+    {REQUEST(HISTORY), RESPONSE(PAGE), true},
+    {REQUEST(SMOOTH), RESPONSE(PAGE), true},
+    {REQUEST(FORECAST), RESPONSE(PAGE), true},
     {REQUEST(FIT), RESPONSE(FIT), true}, /* unless it applies */
-    {REQUEST(WATCH), RESPONSE(PAGE), true},    {REQUEST(UNWATCH), RESPONSE(DONE), false},
+    {REQUEST(WATCH), RESPONSE(PAGE), true},
+    {REQUEST(UNWATCH), RESPONSE(DONE), false},
+    {REQUEST(AUTH), RESPONSE(AUTH), true},
+    {REQUEST(STATS), RESPONSE(STATS), true},
+    {REQUEST(BACKUP), RESPONSE(DATA), true},
+    {REQUEST(EXPORT_SESSION), RESPONSE(DATA), true},
+    {REQUEST(IMPORT_SESSION), RESPONSE(DONE), false},
 };
 
 static const struct kind *find_kind(Kalmand__V1__Request__BodyCase request)
@@ -39,7 +51,8 @@ bool kc_pending_expects(const struct kc_pending *pending, const Kalmand__V1__Res
     if (pending->kind == REQUEST(WATCH) && response->body_case == RESPONSE(DONE)) {
         return true;
     }
-    bool streams = response->body_case == RESPONSE(PAGE) || response->body_case == RESPONSE(FIT);
+    bool streams = response->body_case == RESPONSE(PAGE) || response->body_case == RESPONSE(FIT) ||
+                   response->body_case == RESPONSE(DATA);
     return response->body_case == find_kind(pending->kind)->response &&
            (streams || !response->more);
 }

@@ -85,7 +85,7 @@ static enum kalmand_code reopen(struct kalmand_session *session, struct kalmand_
     if (response->body_case == KALMAND__V1__RESPONSE__BODY_OPEN) {
         kc_ledger_confirm(session, response->open->sequence);
     } else if (response->body_case == KALMAND__V1__RESPONSE__BODY_ERROR &&
-               (response->error->retryable || response->id == 0)) {
+               (response->error->retryable || kc_ends_connection(response))) {
         code = kc_fail_from_wire(err, response->error);
     }
     kalmand_response_free(response);

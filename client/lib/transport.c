@@ -2,6 +2,7 @@
 
 #include "address.h"
 #include "error.h"
+#include "tls.h"
 
 #include <errno.h>
 #include <netdb.h>
@@ -19,7 +20,9 @@ enum { KEEPALIVE_IDLE_S = 30, KEEPALIVE_INTERVAL_S = 10, KEEPALIVE_PROBES = 3 };
 
 struct kc_transport {
     int fd;
-    const char *address; /* borrowed, for messages */
+    struct kc_tls *tls; /* NULL on a plain connection */
+    const struct kc_server *server;
+    struct kc_address parts;
 };
 
 int64_t kc_now_ms(void)
@@ -103,67 +106,129 @@ static int connect_to_any(int *failure, const struct addrinfo *targets, int time
     return -1;
 }
 
-static int open_socket(const char *address, int timeout_ms, struct kalmand_error *err)
+static enum kalmand_code open_socket(struct kc_transport *transport, struct kalmand_error *err)
 {
-    struct kc_address parts;
-    if (kc_address_parse(&parts, address, err) != KALMAND_OK) {
-        return -1;
+    const struct kc_server *server = transport->server;
+    struct addrinfo *targets = kc_address_resolve(&transport->parts, err);
+    if (targets == NULL) {
+        return KALMAND_UNREACHABLE;
     }
 
-    const struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
-    struct addrinfo *targets = NULL;
-    int failure = getaddrinfo(parts.host, parts.port, &hints, &targets);
-    if (failure != 0) {
-        kc_fail(err, KALMAND_UNREACHABLE, "cannot find host '%s': %s", parts.host,
-                gai_strerror(failure));
-        return -1;
-    }
-
-    int fd = connect_to_any(&failure, targets, timeout_ms);
+    int failure = 0;
+    int fd = connect_to_any(&failure, targets, server->timeout_ms);
     freeaddrinfo(targets);
     if (fd < 0 && failure == ECONNREFUSED) {
-        kc_fail(err, KALMAND_NO_SERVER, "no daemon at %s", address);
-    } else if (fd < 0) {
-        kc_fail(err, KALMAND_UNREACHABLE, "cannot reach %s: %s", address, strerror(failure));
+        return kc_fail(err, KALMAND_NO_SERVER, "no daemon at %s", server->address);
     }
-    return fd;
-}
-
-struct kc_transport *kc_transport_open(const char *address, int timeout_ms,
-                                       struct kalmand_error *err)
-{
-    int fd = open_socket(address, timeout_ms, err);
     if (fd < 0) {
-        return NULL;
+        return kc_fail(err, KALMAND_UNREACHABLE, "cannot reach %s: %s", server->address,
+                       strerror(failure));
     }
+
     set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
     set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
     set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_IDLE_S);
     set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, KEEPALIVE_INTERVAL_S);
     set_option(fd, IPPROTO_TCP, TCP_KEEPCNT, KEEPALIVE_PROBES);
+    transport->fd = fd;
+    return KALMAND_OK;
+}
 
+static enum kalmand_code fail_timeout(const struct kc_transport *transport, int timeout_ms,
+                                      struct kalmand_error *err)
+{
+    return kc_fail(err, KALMAND_TIMEOUT, "no answer from %s within %g s",
+                   transport->server->address, timeout_ms / 1000.0);
+}
+
+/* `result` is 0 or an errno value. */
+static enum kalmand_code conclude(const struct kc_transport *transport, int result,
+                                  struct kalmand_error *err)
+{
+    if (result == 0) {
+        return KALMAND_OK;
+    }
+    if (result == EPROTO && transport->tls != NULL) {
+        return kc_tls_explain(transport->tls, err);
+    }
+    return kc_fail(err, KALMAND_DISCONNECTED, "lost the connection to %s: %s",
+                   transport->server->address,
+                   result == EPIPE ? "the server closed it" : strerror(result));
+}
+
+static enum kalmand_code start_tls(struct kc_transport *transport, struct kalmand_error *err)
+{
+    int timeout_ms = transport->server->timeout_ms;
+    transport->tls = kc_tls_create(transport->fd, transport->server, transport->parts.host, err);
+    if (transport->tls == NULL) {
+        return KALMAND_TLS_FAILED;
+    }
+
+    int result = kc_tls_handshake(transport->tls);
+    while (result == EAGAIN) {
+        result = await(transport->fd, kc_tls_events(transport->tls), timeout_ms);
+        if (result == ETIMEDOUT) {
+            return fail_timeout(transport, timeout_ms, err);
+        }
+        if (result == 0) {
+            result = kc_tls_handshake(transport->tls);
+        }
+    }
+    return conclude(transport, result, err);
+}
+
+static bool start(struct kc_transport *transport, struct kalmand_error *err)
+{
+    const struct kc_server *server = transport->server;
+    if (kc_address_parse(&transport->parts, server->address, err) != KALMAND_OK) {
+        return false;
+    }
+
+    /* Whoever names an authority believes that the connection is encrypted. */
+    if (server->tls_ca != NULL && !transport->parts.tls) {
+        kc_fail(err, KALMAND_BAD_ARGUMENT, "a CA file is for TLS: write the address as tls://%s",
+                server->address);
+        return false;
+    }
+    return open_socket(transport, err) == KALMAND_OK &&
+           (!transport->parts.tls || start_tls(transport, err) == KALMAND_OK);
+}
+
+struct kc_transport *kc_transport_open(const struct kc_server *server, struct kalmand_error *err)
+{
     struct kc_transport *transport = malloc(sizeof *transport);
     if (transport == NULL) {
-        close(fd);
         kc_fail_memory(err);
         return NULL;
     }
-    *transport = (struct kc_transport){.fd = fd, .address = address};
+    *transport = (struct kc_transport){.fd = -1, .server = server};
+
+    if (!start(transport, err)) {
+        kc_transport_close(transport);
+        return NULL;
+    }
     return transport;
 }
 
 void kc_transport_close(struct kc_transport *transport)
 {
-    if (transport != NULL) {
-        close(transport->fd);
-        free(transport);
+    if (transport == NULL) {
+        return;
     }
+    kc_tls_destroy(transport->tls);
+    if (transport->fd >= 0) {
+        close(transport->fd);
+    }
+    free(transport);
 }
 
 /* These two return 0 if bytes moved, or else an errno value. */
-static int write_some(int fd, struct kc_span *out)
+static int write_some(struct kc_transport *transport, struct kc_span *out)
 {
-    ssize_t sent = send(fd, out->bytes + out->done, out->size - out->done, MSG_NOSIGNAL);
+    if (transport->tls != NULL) {
+        return kc_tls_write(transport->tls, out);
+    }
+    ssize_t sent = send(transport->fd, out->bytes + out->done, out->size - out->done, MSG_NOSIGNAL);
     if (sent < 0) {
         return errno;
     }
@@ -171,9 +236,12 @@ static int write_some(int fd, struct kc_span *out)
     return 0;
 }
 
-static int read_some(int fd, struct kc_span *in)
+static int read_some(struct kc_transport *transport, struct kc_span *in)
 {
-    ssize_t received = recv(fd, in->bytes + in->done, in->size - in->done, 0);
+    if (transport->tls != NULL) {
+        return kc_tls_read(transport->tls, in);
+    }
+    ssize_t received = recv(transport->fd, in->bytes + in->done, in->size - in->done, 0);
     if (received <= 0) {
         return received == 0 ? EPIPE : errno;
     }
@@ -186,34 +254,36 @@ static bool must_wait(int result)
     return result == EAGAIN || result == EINTR;
 }
 
+static int await_transfer(const struct kc_transport *transport, bool writing, int timeout_ms)
+{
+    if (transport->tls != NULL && kc_tls_has_input(transport->tls)) {
+        return 0;
+    }
+    writing = writing || (transport->tls != NULL && kc_tls_events(transport->tls) == POLLOUT);
+    return await(transport->fd, writing ? POLLIN | POLLOUT : POLLIN, timeout_ms);
+}
+
 enum kalmand_code kc_transport_transfer(struct kc_transport *transport, struct kc_span *in,
                                         struct kc_span *out, int timeout_ms,
                                         struct kalmand_error *err)
 {
-    int fd = transport->fd;
-    int result = out != NULL ? write_some(fd, out) : EAGAIN;
+    int result = out != NULL ? write_some(transport, out) : EAGAIN;
 
     /* A server that hung up may have left answers behind. */
-    if (result != 0 && !must_wait(result) && read_some(fd, in) == 0) {
+    if (result != 0 && !must_wait(result) && read_some(transport, in) == 0) {
         return KALMAND_OK;
     }
     while (must_wait(result)) {
-        result = await(fd, out != NULL ? POLLIN | POLLOUT : POLLIN, timeout_ms);
+        result = await_transfer(transport, out != NULL, timeout_ms);
         if (result == ETIMEDOUT) {
-            return kc_fail(err, KALMAND_TIMEOUT, "no answer from %s within %g s",
-                           transport->address, timeout_ms / 1000.0);
+            return fail_timeout(transport, timeout_ms, err);
         }
         if (result == 0) {
-            result = read_some(fd, in);
+            result = read_some(transport, in);
         }
         if (must_wait(result) && out != NULL) {
-            result = write_some(fd, out);
+            result = write_some(transport, out);
         }
     }
-
-    if (result == 0) {
-        return KALMAND_OK;
-    }
-    return kc_fail(err, KALMAND_DISCONNECTED, "lost the connection to %s: %s", transport->address,
-                   result == EPIPE ? "the server closed it" : strerror(result));
+    return conclude(transport, result, err);
 }

@@ -1,10 +1,17 @@
-/* A byte stream to the server. This is the only module that touches a socket. */
+/* A byte stream to the server, plain or through TLS. */
 #ifndef KC_TRANSPORT_H
 #define KC_TRANSPORT_H
 
 #include <kalmand/client.h>
 
 struct kc_transport;
+
+/* How to reach a server. The fields are those of kalmand_options. */
+struct kc_server {
+    const char *address;
+    const char *tls_ca;
+    int timeout_ms;
+};
 
 /* Bytes on their way in or out. A transfer advances `done`. */
 struct kc_span {
@@ -13,9 +20,8 @@ struct kc_span {
     size_t done;
 };
 
-/* Tries each address of the host in turn, for up to `timeout_ms` each. NULL on failure. */
-struct kc_transport *kc_transport_open(const char *address, int timeout_ms,
-                                       struct kalmand_error *err);
+/* Tries each address of the host in turn, and borrows `server`. NULL on failure. */
+struct kc_transport *kc_transport_open(const struct kc_server *server, struct kalmand_error *err);
 void kc_transport_close(struct kc_transport *transport);
 
 /* Waits until some bytes have moved, in either direction. `in` must have room; `out` may be NULL.

@@ -36,6 +36,9 @@ enum kalmand_code {
     KALMAND_DAMAGED = 11,
     KALMAND_UNSUPPORTED = 12,
     KALMAND_NO_RESULT = 13,
+    KALMAND_UNAUTHENTICATED = 14,
+    KALMAND_FORBIDDEN = 15,
+    KALMAND_SESSION_EXISTS = 16,
 
     /* From this library. */
     KALMAND_BAD_ARGUMENT = 1000,
@@ -47,6 +50,8 @@ enum kalmand_code {
     KALMAND_BAD_REPLY = 1006,    /* the peer does not follow the protocol */
     KALMAND_DEFERRED = 1007,     /* the samples go out with a later call: do not push them again */
     KALMAND_BACKLOG_FULL = 1008, /* too much is deferred already; the samples were not taken */
+    KALMAND_TLS_FAILED = 1009,   /* only one side speaks TLS, or the two cannot agree */
+    KALMAND_UNTRUSTED = 1010,    /* the server's certificate does not pass */
 };
 
 struct kalmand_error {
@@ -65,13 +70,15 @@ struct kalmand_error {
  * versions add fields. */
 struct kalmand_options {
     size_t size;
-    const char *address;  /* HOST, HOST:PORT or [IPV6]:PORT; KALMAND_DEFAULT_ADDRESS */
+    const char *address;  /* [tls://]HOST[:PORT], with IPv6 in brackets; KALMAND_DEFAULT_ADDRESS */
     const char *source;   /* who is sending, up to 64 bytes; random */
     int timeout_ms;       /* longest silence of a server that owes a reply; 30,000 */
     int retry_ms;         /* how long a call keeps reconnecting; 30,000 */
     bool early;           /* have pushes answered before their samples are on disk */
     bool dates;           /* sample times count from the Unix epoch */
     size_t backlog_bytes; /* most memory for samples that are not yet on disk; 32 MiB */
+    const char *token;    /* presented on every connection; none */
+    const char *tls_ca;   /* a PEM file of the authorities to trust; the system's */
 };
 
 #define KALMAND_OPTIONS(...)                                                                       \
@@ -84,6 +91,10 @@ struct kalmand_client;
 /* Tries once; NULL on failure. `options` may be NULL, and is not kept. */
 struct kalmand_client *kalmand_connect(const struct kalmand_options *options,
                                        struct kalmand_error *err);
+
+/* Whether a token sent to this address could be read on its way: the address lacks tls://, and its
+ * host is beyond loopback. Looks the host up, and connects to nothing. */
+bool kalmand_address_is_exposed(const char *address);
 
 /* Waits until every sample pushed so far is on the server's disk. */
 enum kalmand_code kalmand_flush(struct kalmand_client *client, struct kalmand_error *err);

@@ -4,8 +4,9 @@
  * they are received, so calls that wait for their own answer (kalmand_call, kalmand_open,
  * kalmand_flush) may be made in between.
  *
- * After a lost connection the client repeats what is safe to repeat. A reset, a delete, a fit that
- * applies, a watch and an answer that had begun fail with KALMAND_DISCONNECTED instead. */
+ * After a lost connection the client repeats what is safe to repeat. A reset, a delete, an import,
+ * a fit that applies, a watch and an answer that had begun fail with KALMAND_DISCONNECTED instead.
+ */
 #ifndef KALMAND_REQUESTS_H
 #define KALMAND_REQUESTS_H
 
