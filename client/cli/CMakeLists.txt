@@ -36,6 +36,7 @@ add_executable(kalmanctl
     commands/delete.c
     commands/export.c
     commands/feed.c
+    commands/feed_block.c
     commands/feed_options.c
     commands/feed_pipeline.c
     commands/feed_sessions.c

@@ -25,7 +25,7 @@ static bool take_part(struct transfer *transfer, const Kalmand__V1__Data *part)
     if (part->total_bytes > 0) {
         transfer->total_bytes = part->total_bytes;
     }
-    progress_show("saving", transfer->done_bytes, transfer->total_bytes);
+    progress_show("Saving", transfer->done_bytes, transfer->total_bytes);
 
     if (transfer->file != NULL) {
         return whole_file_write(transfer->file, part->bytes.data, part->bytes.len);

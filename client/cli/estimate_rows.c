@@ -223,8 +223,10 @@ struct estimate_rows *estimate_rows_begin(const struct estimate_layout *layout)
     return rows;
 }
 
-static void write_row(struct estimate_rows *rows, struct row row, const char *key)
+void estimate_rows_write_one(struct estimate_rows *rows, const Kalmand__V1__Estimates *estimates,
+                             size_t index, const char *key)
 {
+    struct row row = {estimates, index};
     const struct estimate_layout *layout = &rows->layout;
 
     if (layout->key_column != NULL) {
@@ -250,7 +252,7 @@ static void tell_alarm(struct estimate_rows *rows, struct row row, const char *k
                    rows->layout.model->channels[row.estimates->channels[row.index]]->name);
 }
 
-bool estimate_rows_write(struct estimate_rows *rows, const Kalmand__V1__Estimates *estimates,
+bool estimate_rows_admit(struct estimate_rows *rows, const Kalmand__V1__Estimates *estimates,
                          const char *key)
 {
     if (estimates == NULL) {
@@ -261,11 +263,19 @@ bool estimate_rows_write(struct estimate_rows *rows, const Kalmand__V1__Estimate
         return false;
     }
 
-    for (size_t i = 0; i < estimates->n_times_ns; i++) {
-        write_row(rows, (struct row){estimates, i}, key);
-    }
     for (size_t i = 0; i < estimates->n_alarms; i++) {
         tell_alarm(rows, (struct row){estimates, estimates->alarms[i]}, key);
+    }
+    return true;
+}
+
+bool estimate_rows_write(struct estimate_rows *rows, const Kalmand__V1__Estimates *estimates)
+{
+    if (!estimate_rows_admit(rows, estimates, NULL)) {
+        return false;
+    }
+    for (size_t i = 0; estimates != NULL && i < estimates->n_times_ns; i++) {
+        estimate_rows_write_one(rows, estimates, i, NULL);
     }
     return true;
 }

@@ -26,10 +26,16 @@ struct estimate_rows;
 
 struct estimate_rows *estimate_rows_begin(const struct estimate_layout *layout);
 
-/* Also tells change alarms on standard error. `estimates` may be NULL, and so may `key` without a
- * key column. False after reporting that the estimates do not fit the model. */
-bool estimate_rows_write(struct estimate_rows *rows, const Kalmand__V1__Estimates *estimates,
+/* Also tells change alarms on standard error. `estimates` may be NULL. False after reporting that
+ * the estimates do not fit the model. */
+bool estimate_rows_write(struct estimate_rows *rows, const Kalmand__V1__Estimates *estimates);
+
+/* The same in two steps, for mixing the rows of several answers: the first checks the estimates and
+ * tells their alarms, and the second writes one row. `key` is NULL without a key column. */
+bool estimate_rows_admit(struct estimate_rows *rows, const Kalmand__V1__Estimates *estimates,
                          const char *key);
+void estimate_rows_write_one(struct estimate_rows *rows, const Kalmand__V1__Estimates *estimates,
+                             size_t index, const char *key);
 
 /* Shows the rows so far at once. */
 void estimate_rows_flush(struct estimate_rows *rows);

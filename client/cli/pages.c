@@ -100,7 +100,7 @@ int pages_print(struct invocation *call, const Kalmand__V1__Request *request,
         .dates = pages.session->dates,
     });
     for (const Kalmand__V1__Estimates *estimates; (estimates = pages_next(&pages)) != NULL;) {
-        estimate_rows_write(rows, estimates, NULL);
+        estimate_rows_write(rows, estimates);
     }
     estimate_rows_end(rows);
     return pages_close(&pages);

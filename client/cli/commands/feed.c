@@ -28,7 +28,7 @@ static void tell_note(const char *text)
 
 static void tell_checking(uint64_t bytes_done, uint64_t bytes)
 {
-    progress_show("checking", bytes_done, bytes);
+    progress_show("Checking", bytes_done, bytes);
 }
 
 static void tell_skipped(struct feed *feed)
@@ -98,7 +98,7 @@ static void show_progress(struct feed *feed, size_t rows)
 {
     feed->rows_done += rows;
     if (feed->rows_done >= feed->next_progress) {
-        progress_show("feeding", feed->rows_done, feed->input.rows);
+        progress_show("Feeding", feed->rows_done, feed->input.rows);
         feed->next_progress = feed->rows_done + ROWS_BETWEEN_PROGRESS;
     }
 }

@@ -1,32 +1,20 @@
 #include "feed_pipeline.h"
 
 #include "estimate_rows.h"
+#include "feed_block.h"
 #include "memory.h"
 #include "output/report.h"
 #include "server.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 
 enum {
     MAX_PUSH_SAMPLES = 4096,
     PUSH_BYTES = 1024 * 1024, /* roughly, of a push and its answer together */
-    FULL_PUSHES_UNDER_WAY = 4,
-    MAX_UNDER_WAY = 512, /* a push ends where the session changes, so they may be tiny */
-    MAX_UNANSWERED = (FULL_PUSHES_UNDER_WAY + 1) * MAX_PUSH_SAMPLES,
+    KEYED_BLOCK_PUSHES = 8,   /* with --by, a block is as large as so many full pushes */
+    BLOCK_COUNT = 5,          /* one being filled, and the others under way */
     MAX_TOLD = 5,
-};
-
-struct origin {
-    const char *file;
-    uint64_t line;
-};
-
-struct push {
-    uint64_t id;
-    struct feed_session *session;
-    size_t count;
 };
 
 struct feed_pipeline {
@@ -34,18 +22,15 @@ struct feed_pipeline {
     const struct schema *schema;
     struct estimate_rows *rows; /* NULL with --quiet */
     Kalmand__V1__Detail detail;
-    Kalmand__V1__PushRequest request; /* its columns gather the next push */
-    struct feed_session *session;     /* which that is for */
-    size_t capacity;                  /* of a push, in samples */
+    Kalmand__V1__PushRequest request; /* its columns serve each push in turn */
+    size_t capacity, block_capacity;  /* of a push and of a block, in samples */
     bool jump, keyed, streamed, failed;
 
-    /* Two rings, each indexed by running counts. */
-    struct push pushes[MAX_UNDER_WAY];
-    uint64_t pushes_sent, pushes_answered;
-    struct origin origins[MAX_UNANSWERED];
-    uint64_t samples_added, samples_answered;
+    /* A ring, indexed by the running counts. */
+    struct feed_block blocks[BLOCK_COUNT];
+    uint64_t blocks_sent, blocks_answered;
 
-    uint64_t refused, refusals_told, alarms;
+    uint64_t samples_answered, refused, refusals_told, alarms;
 };
 
 static size_t choose_capacity(const struct feed_sessions *sessions,
@@ -108,6 +93,12 @@ struct feed_pipeline *feed_pipeline_begin(const struct feed_sessions *sessions,
 
     pipeline->capacity = choose_capacity(sessions, &pipeline->detail);
     prepare_request(pipeline, input->dates);
+
+    /* The more sessions take turns, the longer it takes each to gather a worthwhile push. */
+    pipeline->block_capacity = pipeline->capacity * (pipeline->keyed ? KEYED_BLOCK_PUSHES : 1);
+    for (size_t i = 0; i < BLOCK_COUNT; i++) {
+        feed_block_init(&pipeline->blocks[i], pipeline->schema, pipeline->block_capacity);
+    }
     return pipeline;
 }
 
@@ -120,21 +111,16 @@ static bool fail(struct feed_pipeline *pipeline, const struct kalmand_error *err
 
 /* ---- Answers ---- */
 
-/* Of a sample of the oldest push that is under way. */
-static struct origin origin_of(const struct feed_pipeline *pipeline, size_t index)
+static void tell_refusals(struct feed_pipeline *pipeline, const struct feed_push *push)
 {
-    return pipeline->origins[(pipeline->samples_answered + index) % MAX_UNANSWERED];
-}
-
-static void tell_refusals(struct feed_pipeline *pipeline, const struct push *push,
-                          const Kalmand__V1__PushResponse *answer)
-{
+    const Kalmand__V1__PushResponse *answer = push->response->push;
     pipeline->refused += answer->refused;
+
     for (size_t i = 0; i < answer->n_refusals && pipeline->refusals_told < MAX_TOLD; i++) {
         const Kalmand__V1__Refusal *refusal = answer->refusals[i];
-        if (refusal->index < push->count) {
-            struct origin origin = origin_of(pipeline, refusal->index);
-            report_warning("%s, line %" PRIu64 ": %s: %s", origin.file, origin.line,
+        const struct feed_entry *entry = feed_block_entry(push, refusal->index);
+        if (entry) {
+            report_warning("%s, line %" PRIu64 ": %s: %s", entry->file, entry->line,
                            kalmand_status_name((enum kalmand_status)refusal->status),
                            refusal->reason);
             pipeline->refusals_told++;
@@ -143,95 +129,116 @@ static void tell_refusals(struct feed_pipeline *pipeline, const struct push *pus
 }
 
 /* Without estimates, the answer tells only that some sample of the push set it off. */
-static void tell_alarm(struct feed_pipeline *pipeline, const struct push *push)
+static void tell_alarm(struct feed_pipeline *pipeline, const struct feed_push *push)
 {
     if (pipeline->alarms++ < MAX_TOLD || pipeline->streamed) {
-        struct origin first = origin_of(pipeline, 0);
         report_warning("%s: change alarm within %zu samples from %s, line %" PRIu64,
-                       push->session->name, push->count, first.file, first.line);
+                       push->session->name, push->count, push->first->file, push->first->line);
+    }
+}
+
+static const char *key_of(const struct feed_pipeline *pipeline, const struct feed_push *push)
+{
+    return pipeline->keyed ? push->session->name : NULL;
+}
+
+static bool receive_push(struct feed_pipeline *pipeline, struct feed_push *push)
+{
+    struct kalmand_error err;
+    push->response = kalmand_receive(pipeline->call->client, push->id, &err);
+    if (!push->response) {
+        return fail(pipeline, &err);
+    }
+
+    const Kalmand__V1__PushResponse *answer = push->response->push;
+    if (pipeline->rows) {
+        pipeline->failed =
+            !estimate_rows_admit(pipeline->rows, answer->estimates, key_of(pipeline, push));
+    } else if (answer->alarm) {
+        tell_alarm(pipeline, push);
+    }
+    tell_refusals(pipeline, push);
+    pipeline->samples_answered += push->count;
+    return !pipeline->failed;
+}
+
+/* Prints in the order of the input, up to the first sample whose push was not answered. */
+static void print_block(struct feed_pipeline *pipeline, const struct feed_block *block,
+                        const struct feed_push *unanswered)
+{
+    for (size_t i = 0; i < block->count && block->entries[i].push < unanswered; i++) {
+        const struct feed_entry *entry = &block->entries[i];
+        const Kalmand__V1__Estimates *estimates = entry->push->response->push->estimates;
+        if (estimates && entry->row < estimates->n_times_ns) {
+            estimate_rows_write_one(pipeline->rows, estimates, entry->row,
+                                    key_of(pipeline, entry->push));
+        }
     }
 }
 
 static bool receive_oldest(struct feed_pipeline *pipeline)
 {
-    const struct push *push = &pipeline->pushes[pipeline->pushes_answered++ % MAX_UNDER_WAY];
-    struct kalmand_error err;
-    Kalmand__V1__Response *response = kalmand_receive(pipeline->call->client, push->id, &err);
-    if (!response) {
-        return fail(pipeline, &err);
-    }
+    struct feed_block *block = &pipeline->blocks[pipeline->blocks_answered++ % BLOCK_COUNT];
 
-    const Kalmand__V1__PushResponse *answer = response->push;
-    if (pipeline->rows) {
-        const char *key = pipeline->keyed ? push->session->name : NULL;
-        pipeline->failed = !estimate_rows_write(pipeline->rows, answer->estimates, key);
-    } else if (answer->alarm) {
-        tell_alarm(pipeline, push);
+    size_t answered = 0;
+    while (answered < block->push_count && receive_push(pipeline, &block->pushes[answered])) {
+        answered++;
     }
-    tell_refusals(pipeline, push, answer);
-    pipeline->samples_answered += push->count;
-    kalmand_response_free(response);
+    if (pipeline->rows) {
+        print_block(pipeline, block, &block->pushes[answered]);
+    }
+    feed_block_clear(block);
     return !pipeline->failed;
 }
 
 /* ---- Pushes ---- */
 
-static bool is_full(const struct feed_pipeline *pipeline)
+static struct feed_block *block_in_hand(struct feed_pipeline *pipeline)
 {
-    return pipeline->pushes_sent - pipeline->pushes_answered == MAX_UNDER_WAY ||
-           pipeline->samples_added - pipeline->samples_answered >
-               FULL_PUSHES_UNDER_WAY * pipeline->capacity;
+    return &pipeline->blocks[pipeline->blocks_sent % BLOCK_COUNT];
+}
+
+static bool send_push(struct feed_pipeline *pipeline, struct feed_push *push)
+{
+    Kalmand__V1__PushRequest *request = &pipeline->request;
+    feed_block_write(request, block_in_hand(pipeline), push);
+    request->jump = pipeline->jump && !push->session->pushed;
+    push->session->pushed = true;
+
+    struct kalmand_error err;
+    push->id = kalmand_send_push(push->session->handle, request, &err);
+    return push->id != 0 || fail(pipeline, &err);
 }
 
 static bool send_gathered(struct feed_pipeline *pipeline)
 {
-    Kalmand__V1__PushRequest *request = &pipeline->request;
-    struct feed_session *session = pipeline->session;
-    if (request->n_times_ns == 0) {
-        return true;
+    struct feed_block *block = block_in_hand(pipeline);
+    for (size_t i = 0; i < block->push_count; i++) {
+        if (!send_push(pipeline, &block->pushes[i])) {
+            return false;
+        }
     }
-    request->n_channels = pipeline->schema->channel_count > 1 ? request->n_times_ns : 0;
-    request->jump = pipeline->jump && !session->pushed;
-    session->pushed = true;
-
-    struct kalmand_error err;
-    uint64_t id = kalmand_send_push(session->handle, request, &err);
-    if (id == 0) {
-        return fail(pipeline, &err);
-    }
-    pipeline->pushes[pipeline->pushes_sent++ % MAX_UNDER_WAY] =
-        (struct push){id, session, request->n_times_ns};
-    request->n_times_ns = request->n_values = 0;
-
-    while (is_full(pipeline) && receive_oldest(pipeline)) {
-    }
-    return !pipeline->failed;
+    pipeline->blocks_sent++;
+    return pipeline->blocks_sent - pipeline->blocks_answered < BLOCK_COUNT ||
+           receive_oldest(pipeline);
 }
 
 bool feed_pipeline_add(struct feed_pipeline *pipeline, struct feed_session *session,
                        const struct sample *sample)
 {
-    Kalmand__V1__PushRequest *request = &pipeline->request;
-    bool fits = session == pipeline->session && request->n_times_ns < pipeline->capacity;
-    if (pipeline->failed || (!fits && !send_gathered(pipeline))) {
+    bool full = block_in_hand(pipeline)->count == pipeline->block_capacity ||
+                (session->gathering && session->gathering->count == pipeline->capacity);
+    if (pipeline->failed || (full && !send_gathered(pipeline))) {
         return false;
     }
-    pipeline->session = session;
-
-    size_t width = pipeline->schema->channels[sample->channel].slot_count;
-    memcpy(request->values + request->n_values, sample->values, width * sizeof *sample->values);
-    request->n_values += width;
-    request->channels[request->n_times_ns] = (uint32_t)sample->channel;
-    request->times_ns[request->n_times_ns++] = sample->time_ns;
-    pipeline->origins[pipeline->samples_added++ % MAX_UNANSWERED] =
-        (struct origin){sample->file, sample->line};
+    feed_block_add(block_in_hand(pipeline), session, sample);
     return true;
 }
 
 bool feed_pipeline_drain(struct feed_pipeline *pipeline)
 {
     bool ok = !pipeline->failed && send_gathered(pipeline);
-    while (ok && pipeline->pushes_answered < pipeline->pushes_sent) {
+    while (ok && pipeline->blocks_answered < pipeline->blocks_sent) {
         ok = receive_oldest(pipeline);
     }
     if (pipeline->rows) {
@@ -250,6 +257,9 @@ bool feed_pipeline_end(struct feed_pipeline *pipeline)
     if (pipeline->refused > 0) {
         report_warning("%" PRIu64 " of %" PRIu64 " samples refused", pipeline->refused,
                        pipeline->samples_answered);
+    }
+    for (size_t i = 0; i < BLOCK_COUNT; i++) {
+        feed_block_free(&pipeline->blocks[i]);
     }
     free(pipeline->request.times_ns);
     free(pipeline->request.channels);

@@ -38,6 +38,7 @@ static bool describe_source(struct feed_sessions *sessions)
 {
     Kalmand__V1__CheckRequest check = KALMAND__V1__CHECK_REQUEST__INIT;
     check.model = (Kalmand__V1__ModelSource *)&sessions->source->message;
+    check.describe_only = true;
     if (!ask(sessions, &(Kalmand__V1__Request)KALMAND_REQUEST(CHECK, check, &check))) {
         return false;
     }

@@ -12,6 +12,7 @@ struct feed_session {
     int64_t clock_ns; /* when it was opened; 0 if it had none */
     bool behind;      /* the input has yet to pass the session's last sample */
     bool pushed;
+    struct feed_push *gathering; /* its push in the block being filled, or NULL */
 };
 
 struct feed_sessions {

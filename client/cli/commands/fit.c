@@ -86,13 +86,9 @@ static Kalmand__V1__Response *await_result(struct invocation *call,
         uint64_t expected = response->fit->expected_evaluations;
         progress_show("Fitting", done, expected > least ? expected : least);
 
-        struct kalmand_error err;
         uint64_t id = response->id;
         kalmand_response_free(response);
-        response = kalmand_receive(call->client, id, &err);
-        if (response == NULL) {
-            server_report(&err);
-        }
+        response = server_receive(call, id);
     }
     return response;
 }

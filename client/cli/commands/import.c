@@ -55,7 +55,7 @@ static int upload(struct invocation *call, FILE *file, const char *path)
     uint64_t total_bytes = size_of(file);
     bool ok = true;
     while (ok && !part.last) {
-        progress_show("sending", part.offset + part.bytes.len, total_bytes);
+        progress_show("Sending", part.offset + part.bytes.len, total_bytes);
         ok = read_part(&part, file, path) && send_part(call, &part);
     }
     free(part.bytes.data);

@@ -41,7 +41,7 @@ static void print_updates(struct invocation *call, struct pages *pages, uint64_t
     }
 
     for (uint64_t count = 0; estimates != NULL;) {
-        estimate_rows_write(rows, estimates, NULL);
+        estimate_rows_write(rows, estimates);
         estimate_rows_flush(rows);
         count += estimates->n_times_ns;
         estimates = count < limit ? pages_next(pages) : NULL;
