@@ -30,6 +30,7 @@ struct mock {
     size_t session_count;
     int connections;
     bool down;
+    const char *token;
 
     enum mock_fault fault;
     int skipped, times;
@@ -279,6 +280,18 @@ static bool meet_request(struct mock *mock, const Kalmand__V1__Request *request)
     }
 }
 
+static bool admit(struct mock *mock, const Kalmand__V1__Request *request)
+{
+    if (request->body_case != KALMAND__V1__REQUEST__BODY_AUTH ||
+        strcmp(request->auth->token, mock->token) != 0) {
+        reply_error(mock, request->id, KALMAND_UNAUTHENTICATED, "no valid token");
+        return false;
+    }
+    Kalmand__V1__AuthResponse auth = KALMAND__V1__AUTH_RESPONSE__INIT;
+    reply(mock, RESPONSE(request->id, AUTH, auth, &auth));
+    return true;
+}
+
 static Kalmand__V1__Request *read_request(int fd, uint8_t *buffer)
 {
     struct frame frame = {0};
@@ -306,7 +319,8 @@ static void *serve(void *argument)
         for (int count = 0; staying && (request = read_request(mock->peer, buffer)); count++) {
             pthread_mutex_lock(&mock->lock);
             mock->connections += count == 0;
-            staying = meet_request(mock, request);
+            staying = count == 0 && mock->token != NULL ? admit(mock, request)
+                                                        : meet_request(mock, request);
             pthread_mutex_unlock(&mock->lock);
             kalmand__v1__request__free_unpacked(request, NULL);
         }
@@ -391,6 +405,13 @@ void mock_set_down(struct mock *mock, bool down)
 {
     pthread_mutex_lock(&mock->lock);
     mock->down = down;
+    pthread_mutex_unlock(&mock->lock);
+}
+
+void mock_require_token(struct mock *mock, const char *token)
+{
+    pthread_mutex_lock(&mock->lock);
+    mock->token = token;
     pthread_mutex_unlock(&mock->lock);
 }
 

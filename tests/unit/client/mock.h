@@ -42,6 +42,9 @@ void mock_plan_chaos(struct mock *mock, unsigned seed, unsigned rarity);
 /* While down, it hangs up on every request. */
 void mock_set_down(struct mock *mock, bool down);
 
+/* From now on a connection must start with this token, which is borrowed. */
+void mock_require_token(struct mock *mock, const char *token);
+
 struct mock_totals mock_totals(struct mock *mock, const char *session);
 int mock_connections(struct mock *mock);
 

@@ -119,8 +119,19 @@ START_TEST(hosts_may_be_names_or_ipv6)
 }
 
 static const char *const bad_addresses[] = {
-    "",     ":7654",  "127.0.0.1:", "127.0.0.1:0",    "127.0.0.1:65536", "127.0.0.1:-1",
-    "[::1", "[]:123", "[::1]x",     "127.0.0.1:http",
+    "",
+    ":7654",
+    "127.0.0.1:",
+    "127.0.0.1:0",
+    "127.0.0.1:65536",
+    "127.0.0.1:-1",
+    "[::1",
+    "[]:123",
+    "[::1]x",
+    "127.0.0.1:http",
+    "tls://",
+    "tcp://127.0.0.1:7654",
+    "tls://tls://127.0.0.1",
 };
 
 START_TEST(a_malformed_address_is_named)
@@ -138,8 +149,8 @@ START_TEST(options_of_other_versions_are_read_safely)
     snprintf(address, sizeof address, "127.0.0.1:%d", mock_port(mock));
     struct {
         struct kalmand_options options;
-        const char *token;
-    } newer = {{.size = sizeof newer, .address = address}, "secret"};
+        const char *novelty;
+    } newer = {{.size = sizeof newer, .address = address}, "set"};
 
     ck_assert_ptr_null(kalmand_connect(&newer.options, &err));
     ck_assert_ptr_nonnull(strstr(err.message, "newer than this library"));
@@ -155,6 +166,52 @@ START_TEST(options_of_other_versions_are_read_safely)
     newer.options.size = offsetof(struct kalmand_options, source);
     client = kalmand_connect(&newer.options, &err);
     ck_assert_ptr_nonnull(client);
+}
+
+/* Numbers need no look-up, and the function connects to nothing. */
+static const struct {
+    const char *address;
+    bool exposed;
+} exposures[] = {
+    {"localhost", false},        {"127.8.9.1:1", false},     {"[::1]:1", false},
+    {"::ffff:127.0.0.1", false}, {"192.0.2.1", true},        {"[2001:db8::1]:1", true},
+    {"::ffff:192.0.2.1", true},  {"tls://192.0.2.1", false}, {"", false},
+};
+
+START_TEST(only_plain_addresses_beyond_loopback_are_exposed)
+{
+    ck_assert_int_eq(kalmand_address_is_exposed(exposures[_i].address), exposures[_i].exposed);
+}
+
+START_TEST(a_wrong_token_fails_the_connection)
+{
+    mock = mock_start("127.0.0.1");
+    mock_require_token(mock, "right");
+    ck_assert_ptr_null(
+        connect_to("127.0.0.1", mock_port(mock), (struct kalmand_options){.token = "wrong"}));
+    ck_assert_int_eq(err.code, KALMAND_UNAUTHENTICATED);
+    ck_assert(!err.retryable);
+}
+
+/* With endless retries, only giving up on a refusal can end the second push. */
+START_TEST(samples_outlast_a_refused_token)
+{
+    mock = mock_start("127.0.0.1");
+    mock_require_token(mock, "first");
+    client = connect_to("127.0.0.1", mock_port(mock),
+                        (struct kalmand_options){.token = "first", .retry_ms = KALMAND_FOREVER});
+    session = kalmand_open(client, "a", "sum", &err);
+    mock_plan(mock, MOCK_CRASH, 0, 1);
+    ck_assert_double_eq(push(1), 1);
+
+    mock_require_token(mock, "second");
+    mock_plan(mock, MOCK_CRASH, 0, 1);
+    ck_assert_ptr_null(try_push(2));
+    ck_assert_int_eq(err.code, KALMAND_DEFERRED);
+    ck_assert_int_eq(kalmand_flush(client, &err), KALMAND_UNAUTHENTICATED);
+
+    mock_require_token(mock, "first");
+    ck_assert_double_eq(push(4), 7);
 }
 
 /* ---- The main job ---- */
@@ -473,6 +530,10 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, hosts_may_be_names_or_ipv6, 0, COUNT_OF(hosts));
     tcase_add_loop_test(tests, a_malformed_address_is_named, 0, COUNT_OF(bad_addresses));
     tcase_add_test(tests, options_of_other_versions_are_read_safely);
+    tcase_add_loop_test(tests, only_plain_addresses_beyond_loopback_are_exposed, 0,
+                        COUNT_OF(exposures));
+    tcase_add_test(tests, a_wrong_token_fails_the_connection);
+    tcase_add_test(tests, samples_outlast_a_refused_token);
 
     tcase_add_test(tests, a_batch_gives_an_estimate_for_each_sample);
     tcase_add_test(tests, an_estimate_may_be_pushed_back_as_a_sample);

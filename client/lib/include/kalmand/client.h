@@ -50,7 +50,7 @@ enum kalmand_code {
     KALMAND_BAD_REPLY = 1006,    /* the peer does not follow the protocol */
     KALMAND_DEFERRED = 1007,     /* the samples go out with a later call: do not push them again */
     KALMAND_BACKLOG_FULL = 1008, /* too much is deferred already; the samples were not taken */
-    KALMAND_TLS_FAILED = 1009,   /* only one side speaks TLS, or the two cannot agree */
+    KALMAND_TLS_FAILED = 1009,   /* the server does not speak TLS, or not in a way that we do */
     KALMAND_UNTRUSTED = 1010,    /* the server's certificate does not pass */
 };
 
