@@ -1,0 +1,14 @@
+"""Client of kalmand, a state-estimation server.
+
+    room = kalmand.connect().open("room", "level")
+    print(room.push(value=21.4).level)
+"""
+from . import errors, reports
+from ._client import Client, connect
+from ._estimates import Estimate, Estimates
+from ._session import Session
+from ._watch import Watch
+from .errors import Error
+
+__all__ = ["Client", "Error", "Estimate", "Estimates", "Session", "Watch", "connect", "errors",
+           "reports"]

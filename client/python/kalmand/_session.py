@@ -1,0 +1,192 @@
+"""One session on the server: pushing samples to it and asking about it."""
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Protocol, overload
+
+from . import _describe, _inputs, _layout, errors, reports
+from ._courier import Courier
+from ._estimates import Estimate, Estimates
+from ._optional import is_instance, require
+from ._sample import pack_sample
+from ._schema import Message
+from ._table import Table
+from ._times import Duration, Time, step_ns, to_message
+from ._watch import Watch
+
+if TYPE_CHECKING:
+    import pandas
+    from numpy.typing import ArrayLike
+
+
+class _Pandas(Protocol):
+    """A DataFrame or a Series, told apart from arrays even where pandas has no type stubs."""
+
+    @property
+    def iloc(self) -> Any:
+        ...
+
+
+class Session:
+    """Made by `Client.open`."""
+
+    def __init__(self, courier: Courier, opened: Message, detail: dict[str, bool]) -> None:
+        self.name: str = opened.session.name
+        #: The session did not exist before.
+        self.created: bool = opened.created
+        self.model = _describe.model(opened.model)
+        self._courier = courier
+        self._detail = detail
+        self._layout = _layout.for_detail(self.model, detail)
+
+    @property
+    def sequence(self) -> int:
+        """How many samples this client's source has pushed to the session."""
+        return self._courier.ledger(self.name).sequence
+
+    def push(self, sample: Mapping[str, float | None] | None = None, /, *,
+             time: Time | None = None, channel: str | None = None, jump: bool = False,
+             **values: float | None) -> Estimate:
+        """Applies one sample, given by keywords or as a dict. What is left out is missing.
+
+        Without `time` the server stamps it on arrival. `jump` takes the time whatever `max_gap`
+        and `rewind` say. A sample that the filter refuses is no error: see `status` and `reason`.
+        """
+        if sample is not None and not hasattr(sample, "keys"):
+            raise TypeError(f"name the values, as in push({_inputs.inputs(self.model)[0]}=...)")
+        fields = pack_sample(self.model, {**({} if sample is None else sample), **values}, time,
+                             channel)
+        return self._send([(1, fields)], fields["dates"], jump, warn_of_refusals=False)[0]
+
+    @overload
+    def feed(self, data: _Pandas, *, time: ArrayLike | None = None,
+             channel: ArrayLike | None = None, jump: bool = False) -> pandas.DataFrame:
+        ...
+
+    @overload
+    def feed(self, data: ArrayLike | Mapping[str, ArrayLike] | Estimates, *,
+             time: ArrayLike | None = None, channel: ArrayLike | None = None,
+             jump: bool = False) -> Estimates:
+        ...
+
+    def feed(self, data: Any, *, time: Any = None, channel: Any = None, jump: bool = False) -> Any:
+        """Applies many samples. A DataFrame or Series gives a DataFrame on the same index.
+
+        `time` is an array or a column's name; the default is a column "time", or else the index.
+        Without times, rows count up from the session's clock. `channel` is a name or an array;
+        the default is a column "channel".
+        """
+        index = None
+        if is_instance(data, "pandas", "DataFrame", "Series"):
+            from . import _frames
+            index = data.index
+            data, time = _frames.split(data, time, _inputs.inputs(self.model))
+        samples = self._gather(data, time, channel)
+        estimates = self._send(samples.batches(self._layout), samples.dates, jump,
+                               warn_of_refusals=True)
+        return estimates if index is None else _frames.join(estimates, index)
+
+    def _gather(self, data: Any, time: Any, channel: Any) -> Any:
+        require("numpy")
+        from . import _arrays
+        if isinstance(data, Estimates):
+            data = {name: data[name] for name in data.columns}
+        if is_instance(time, "pandas", "Index", "Series"):
+            from . import _frames
+            time = _frames.plain(time)
+
+        samples = _arrays.gather(self.model, data, time, channel)
+        if samples.times_ns is None:
+            info = self._courier.call("open", session=self.name).session
+            unit_ns = self.model.time_unit_ns
+            samples.count_from(info.clock.ns + unit_ns, unit_ns)
+            samples.dates = info.dates
+        return samples
+
+    def _send(self, batches: list[tuple[int, dict[str, Any]]], dates: bool, jump: bool,
+              warn_of_refusals: bool) -> Estimates:
+        for place, (_, fields) in enumerate(batches):
+            fields.update(detail=self._detail, jump=jump and place == 0)
+        replies = self._courier.push(self.name, batches)
+        table = Table(self._layout, [reply.estimates for reply in replies], dates)
+        reasons = _reasons(replies)
+        if table.duplicates:
+            # The sequence number keeps Python from hiding this as a repeat of an earlier warning.
+            warnings.warn(f"{self.name!r}: the estimates of {table.duplicates} of the {table.rows} "
+                          f"samples up to number {self.sequence} were lost with a connection and "
+                          "are NaN. The samples were applied once, and history() has their rows",
+                          errors.DuplicateWarning, 3)
+        if reasons and warn_of_refusals:
+            refused, row = sum(reply.refused for reply in replies), min(reasons)
+            warnings.warn(f"{self.name!r}: {refused} of {table.rows} samples were refused, first "
+                          f"row {row}: {reasons[row]}", errors.RefusedWarning, 3)
+        return Estimates(table, reasons)
+
+    def show(self) -> reports.Snapshot:
+        """The current estimate and health."""
+        return _describe.snapshot(self._courier.call("show", session=self.name))
+
+    def history(self, *, start: Time | None = None, end: Time | None = None,
+                last: int | None = None) -> Estimates:
+        """Past rows as they were answered. Both ends are included; `last` keeps the latest."""
+        return self._pages("history", self._detail, range=_range(start, end),
+                           last=_count("last", last))
+
+    def smooth(self, *, start: Time | None = None, end: Time | None = None,
+               lag: int | None = None) -> Estimates:
+        """Past estimates that also use later samples, or only the next `lag`."""
+        return self._pages("smooth", self._detail, range=_range(start, end), lag=_count("lag", lag))
+
+    def forecast(self, steps: int | None = None, *, until: Time | None = None,
+                 every: Duration | None = None) -> Estimates:
+        """Predictions for some steps or until a time, by default at the latest spacing."""
+        detail = {"means": True, "deviations": True, "fields": True,
+                  "covariances": self._detail["covariances"]}
+        return self._pages("forecast", detail, steps=_count("steps", steps),
+                           until=to_message(until), every_ns=step_ns(every))
+
+    def _pages(self, kind: str, detail: dict[str, bool], **fields: Any) -> Estimates:
+        pages = self._courier.pages(kind, session=self.name, detail=detail, **fields)
+        layout = _layout.for_detail(_describe.model(pages[0].model), detail)
+        table = Table(layout, [page.estimates for page in pages], pages[0].session.dates)
+        return Estimates(table, dropped=pages[0].dropped)
+
+    def fit(self, *params: str, start: Time | None = None, end: Time | None = None,
+            apply: bool = False) -> reports.Fit:
+        """Maximum-likelihood params from the stored samples. `apply` uses them from now on."""
+        call = self._courier.call_once if apply else self._courier.call
+        fitted = call("fit", session=self.name, params=params, range=_range(start, end),
+                      apply=apply)
+        if fitted.applied:
+            self.model = _describe.model(self._courier.call("open", session=self.name).model)
+        return _describe.fit(fitted)
+
+    def watch(self, *, timeout: float | None = None) -> Watch:
+        """Subscribes to the session. After `timeout` seconds without news it raises Timeout."""
+        return Watch(self._courier, self.name, self._detail, timeout)
+
+    def __repr__(self) -> str:
+        return f"<Session {self.name!r}: {self.model.name}, {self.model.filter}>"
+
+
+def _reasons(replies: list[Message]) -> dict[int, str]:
+    reasons = {}
+    start = 0
+    for reply in replies:
+        for refusal in reply.refusals:
+            reasons[start + refusal.index] = refusal.reason
+        start += len(reply.estimates.statuses)
+    return reasons
+
+
+def _range(start: Time | None, end: Time | None) -> dict[str, Any]:
+    ends = {"from": start, "to": end}
+    return {name: to_message(time) for name, time in ends.items() if time is not None}
+
+
+def _count(name: str, count: int | None) -> int:
+    """The protocol's 0 means "all" or "not given", which a caller's 0 does not."""
+    if count is not None and count < 1:
+        raise ValueError(f"`{name}` must be at least 1, not {count}")
+    return count or 0

@@ -1,0 +1,147 @@
+"""What the server tells of models, sessions and itself. NaN means "not defined"."""
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import datetime
+
+
+@dataclass(frozen=True)
+class Server:
+    version: str
+    protocol_version: int
+    storage_version: int
+
+
+@dataclass(frozen=True)
+class Preset:
+    name: str
+    description: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Channel:
+    fields: list[str]
+    givens: list[str]
+    #: For those givens that may be left out.
+    defaults: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    description: str
+    filter: str
+    linear: bool
+    params: dict[str, float | list[float]]
+    #: The states' components, then the outputs.
+    quantities: list[str]
+    units: dict[str, str]
+    #: The rows of the covariance.
+    axes: list[str]
+    fields: list[str]
+    givens: list[str]
+    channels: dict[str, Channel]
+    extras: list[str]
+    #: Empty without a signal.
+    signal_field: str
+    time_unit_ns: int
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class FieldHealth:
+    """The latest innovation and z-score of a field, and statistics of its z-scores."""
+    innovation: float
+    z_score: float
+    bias: float
+    skew: float
+    kurtosis: float
+    ljung_box: float
+    ljung_box_p: float
+    autocorrelation: float
+    half_life: float
+
+
+@dataclass(frozen=True)
+class ChannelHealth:
+    verdict: str
+    samples: int
+    #: Mean NIS over what a right model gives, and the band it should stay in.
+    nis: float
+    nis_low: float
+    nis_high: float
+    outlier_rate: float
+    missing_rate: float
+    alarms: int
+    last_alarm: datetime | float | None
+    fields: dict[str, FieldHealth]
+
+
+@dataclass(frozen=True)
+class Health:
+    verdict: str
+    advice: str
+    channels: dict[str, ChannelHealth]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A session as it is listed."""
+    name: str
+    model: str
+    filter: str
+    samples: int
+    refused: int
+    time: datetime | float | None
+    created: datetime
+    age_s: float
+    verdict: str
+    damaged: bool
+
+
+@dataclass(frozen=True)
+class Snapshot(Summary):
+    """A session's current estimate and health."""
+    params: dict[str, float | list[float]]
+    model_text: str
+    state: dict[str, float]
+    sd: dict[str, float]
+    axes: list[str]
+    covariance: list[list[float]]
+    extras: dict[str, float]
+    signal: int | None
+    spacing_s: float
+    health: Health
+
+
+@dataclass(frozen=True)
+class Fit:
+    params: dict[str, float]
+    stderr: dict[str, float]
+    loglik: float
+    initial_params: dict[str, float]
+    initial_loglik: float
+    samples: int
+    evaluations: int
+    converged: bool
+    applied: bool
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    #: Axes by axes, after an update.
+    covariance: list[list[float]]
+    #: Axes by `columns`.
+    gain: list[list[float]]
+    columns: list[str]
+
+
+@dataclass(frozen=True)
+class Check:
+    model: Model
+    observable: bool
+    unobservable: list[str]
+    steady_state: SteadyState | None
+    notes: list[str]
