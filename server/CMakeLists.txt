@@ -2,6 +2,7 @@ pkg_check_modules(LIBUV REQUIRED IMPORTED_TARGET libuv)
 pkg_check_modules(YAML REQUIRED IMPORTED_TARGET yaml-0.1)
 pkg_check_modules(LAPACKE REQUIRED IMPORTED_TARGET lapacke)
 pkg_check_modules(NLOPT REQUIRED IMPORTED_TARGET nlopt)
+pkg_check_modules(OPENSSL REQUIRED IMPORTED_TARGET openssl>=3.0)
 pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
 
 # One library for each layer. Each links only those below it.
@@ -20,9 +21,10 @@ kalmand_layer(model kalmand_math PkgConfig::YAML)
 kalmand_layer(filter kalmand_model)
 kalmand_layer(session kalmand_filter kalmand_storage)
 kalmand_layer(analysis kalmand_session PkgConfig::NLOPT Threads::Threads)
-kalmand_layer(net kalmand_analysis kalmand_proto PkgConfig::LIBUV)
+add_subdirectory(http)
+kalmand_layer(net kalmand_analysis kalmand_http kalmand_proto PkgConfig::LIBUV PkgConfig::OPENSSL)
 
-add_executable(kalmand main.c options.c)
+add_executable(kalmand main.c options.c token_command.c)
 target_link_libraries(kalmand PRIVATE kalmand_net)
 
 file(GLOB presets CONFIGURE_DEPENDS model/presets/*.yaml)

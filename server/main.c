@@ -3,8 +3,7 @@
 #include <sys/resource.h>
 
 #include "options.h"
-
-enum { EXIT_USAGE = 2 };
+#include "token_command.h"
 
 static void allow_many_connections(void)
 {
@@ -17,6 +16,10 @@ static void allow_many_connections(void)
 
 int main(int argc, char **argv)
 {
+    if (argc > 1 && strcmp(argv[1], "token") == 0) {
+        return token_command(argc - 1, argv + 1);
+    }
+
     struct server_options options;
     enum options_result result = options_read(&options, argc, argv);
     if (result != OPTIONS_RUN) {

@@ -8,91 +8,73 @@
 
 #include "base/text.h"
 
+enum flag_kind { FLAG_TEXT, FLAG_SWITCH, FLAG_NUMBER };
+
 struct flag {
     const char *name;
-    const char *argument; /* NULL for a switch */
-    const char *fallback;
+    enum flag_kind kind;
+    size_t offset; /* in the options: of a text, a bool, or a 64-bit number */
+    double unit;   /* what a number is multiplied by */
+    const char *argument;
+    const char *fallback; /* NULL for none */
     const char *help;
-    const char *expected;
-    bool (*set)(struct server_options *options, const char *value);
 };
 
-static bool read_whole(double *number, const char *text, double least, double most)
-{
-    char *end = NULL;
-    *number = strtod(text, &end);
-    return end != text && *end == '\0' && *number >= least && *number <= most &&
-           *number == floor(*number);
-}
+#define TEXT(member) FLAG_TEXT, offsetof(struct server_options, member), 0
+#define SWITCH(member) FLAG_SWITCH, offsetof(struct server_options, member), 0
+#define NUMBER(member, unit) FLAG_NUMBER, offsetof(struct server_options, member), unit
 
-static bool set_listen(struct server_options *options, const char *value)
-{
-    options->listen = value;
-    return true;
-}
-
-static bool set_db(struct server_options *options, const char *value)
-{
-    options->registry.path = value;
-    return value[0] != '\0';
-}
-
-static bool set_http(struct server_options *options, const char *value)
-{
-    (void)options;
-    return strcmp(value, "off") == 0;
-}
-
-static bool set_insecure(struct server_options *options, const char *value)
-{
-    options->insecure = strcmp(value, "1") == 0 || strcmp(value, "true") == 0;
-    return options->insecure || strcmp(value, "0") == 0 || strcmp(value, "false") == 0;
-}
-
-static bool set_retain(struct server_options *options, const char *value)
-{
-    double samples = 0;
-    bool valid = read_whole(&samples, value, 0, 1e18);
-    options->registry.retained_samples = valid ? (uint64_t)samples : 0;
-    return valid;
-}
-
-static bool set_memory(struct server_options *options, const char *value)
-{
-    double mebibytes = 0;
-    bool valid = read_whole(&mebibytes, value, 0, (double)(SIZE_MAX >> 21));
-    options->registry.memory_bytes = valid ? (size_t)mebibytes << 20 : 0;
-    return valid;
-}
-
-static bool set_idle(struct server_options *options, const char *value)
-{
-    double seconds = 0;
-    bool valid = read_whole(&seconds, value, 0, 1e9);
-    options->registry.idle_ns = valid ? (int64_t)seconds * 1000000000 : 0;
-    return valid;
-}
+enum { MIB = 1 << 20 };
 
 static const struct flag FLAGS[] = {
-    {"listen", "HOST:PORT", "127.0.0.1:7654", "where to listen; port 0 picks a free one", "",
-     set_listen},
-    {"db", "FILE", "kalmand.db", "the database, which is made if need be", "a file's name", set_db},
-    {"http", "off", "off", "this release has no HTTP interface", "off", set_http},
-    {"insecure", NULL, "0", "allow listening beyond loopback", "0 or 1", set_insecure},
-    {"retain", "SAMPLES", "1000000", "how much history to keep for each session", "a whole number",
-     set_retain},
-    {"memory", "MIB", "2048", "keep at most this much of sessions in memory", "a whole number",
-     set_memory},
-    {"idle", "SECONDS", "600", "a session unused this long leaves memory", "a whole number",
-     set_idle},
+    {"listen", TEXT(listen), "HOST:PORT", "127.0.0.1:7654", "where to listen; port 0 picks one"},
+    {"db", TEXT(registry.path), "FILE", "kalmand.db", "the database, made if need be"},
+    {"http", TEXT(http), "HOST:PORT|off", "127.0.0.1:7655", "the dashboard and metrics"},
+    {"http-hosts", TEXT(http_hosts), "NAMES", NULL, "host names that HTTP answers to, with commas"},
+    {"tokens", TEXT(tokens), "FILE", NULL, "require one of these tokens"},
+    {"tls-cert", TEXT(tls_cert), "FILE", NULL, "speak TLS, with this PEM certificate chain"},
+    {"tls-key", TEXT(tls_key), "FILE", NULL, "and this PEM key"},
+    {"insecure", SWITCH(insecure), NULL, "0", "listen beyond loopback without tokens"},
+    {"retain", NUMBER(registry.retained_samples, 1), "SAMPLES", "1000000",
+     "history kept for each session"},
+    {"memory", NUMBER(registry.memory_bytes, MIB), "MIB", "2048", "memory for live sessions"},
+    {"idle", NUMBER(registry.idle_ns, 1e9), "SECONDS", "600",
+     "unused this long, a session leaves memory"},
+    {"max-sessions", NUMBER(registry.most_sessions, 1), "N", "10000000",
+     "most sessions, on disk or live"},
+    {"max-connections", NUMBER(most_connections, 1), "N", "20000", "most clients at once"},
+    {"max-buffers", NUMBER(most_buffer_bytes, MIB), "MIB", "2048",
+     "memory for all clients' input and output"},
 };
 
-enum {
-    FLAG_COUNT = sizeof FLAGS / sizeof FLAGS[0],
-    FLAG_HELP = FLAG_COUNT,
-    FLAG_VERSION,
-    NAME_BYTES = 48
-};
+enum { FLAG_COUNT = sizeof FLAGS / sizeof FLAGS[0], FLAG_HELP = FLAG_COUNT, FLAG_VERSION };
+enum { NAME_BYTES = 48 };
+
+/* Returns what the value should have been, or NULL if it was taken. */
+static const char *set_flag(struct server_options *options, const struct flag *flag,
+                            const char *value)
+{
+    void *member = (char *)options + flag->offset;
+
+    if (flag->kind == FLAG_TEXT) {
+        *(const char **)member = value;
+        return value != NULL && value[0] == '\0' ? "some text" : NULL;
+    }
+    if (flag->kind == FLAG_SWITCH) {
+        *(bool *)member = strcmp(value, "1") == 0 || strcmp(value, "true") == 0;
+        return *(bool *)member || strcmp(value, "0") == 0 || strcmp(value, "false") == 0 ? NULL
+                                                                                         : "0 or 1";
+    }
+
+    char *end = NULL;
+    double number = strtod(value, &end);
+    if (end == value || *end != '\0' || !(number >= 0 && number * flag->unit <= 1e18) ||
+        number != floor(number)) {
+        return "a whole number";
+    }
+    *(uint64_t *)member = (uint64_t)(number * flag->unit);
+    return NULL;
+}
 
 /* getopt_long returns these; they stay clear of its own '?' and ':'. */
 enum { FIRST_CODE = 256 };
@@ -108,15 +90,16 @@ static void variable_name(char name[NAME_BYTES], const struct flag *flag)
 static void print_help(void)
 {
     puts("Usage: kalmand [OPTION]...\n"
+         "       kalmand token --help\n"
          "A state-estimation server. Feed and inspect it with kalmanctl.\n");
     for (const struct flag *flag = FLAGS; flag < FLAGS + FLAG_COUNT; flag++) {
         char usage[NAME_BYTES];
         snprintf(usage, sizeof usage, "--%s %s", flag->name, flag->argument ? flag->argument : "");
-        printf("  %-20s %s", usage, flag->help);
-        printf(flag->argument != NULL ? " (%s)\n" : "\n", flag->fallback);
+        printf("  %-21s %s", usage, flag->help);
+        printf(flag->argument != NULL && flag->fallback != NULL ? " (%s)\n" : "\n", flag->fallback);
     }
-    puts("  --help               show this\n"
-         "  --version            show the version\n\n"
+    puts("  --help                show this\n"
+         "  --version             show the version\n\n"
          "Each option also has a variable, such as KALMAND_LISTEN, which the option overrides.");
 }
 
@@ -178,14 +161,23 @@ enum options_result options_read(struct server_options *options, int argc, char 
                             : inherited != NULL && inherited[0] != '\0' ? inherited
                                                                         : FLAGS[i].fallback;
 
-        if (!FLAGS[i].set(options, value)) {
+        const char *expected = set_flag(options, &FLAGS[i], value);
+        if (expected != NULL) {
             struct error err;
             error_set(&err, ERROR_BAD_REQUEST, "%s%s must be %s, not '%s'",
                       values[i] != NULL ? "--" : "", values[i] != NULL ? FLAGS[i].name : variable,
-                      FLAGS[i].expected, value);
+                      expected, value);
             fprintf(stderr, "kalmand: %s\n", err.message);
             result = OPTIONS_WRONG;
         }
+    }
+
+    if (result == OPTIONS_RUN && (options->tls_cert == NULL) != (options->tls_key == NULL)) {
+        fputs("kalmand: --tls-cert and --tls-key go together\n", stderr);
+        result = OPTIONS_WRONG;
+    }
+    if (result == OPTIONS_RUN && strcmp(options->http, "off") == 0) {
+        options->http = NULL;
     }
     return result;
 }

@@ -4,6 +4,8 @@
 
 #include "net/server.h"
 
+enum { EXIT_USAGE = 2 };
+
 enum options_result { OPTIONS_RUN, OPTIONS_ANSWERED, OPTIONS_WRONG };
 
 /* Prints help, the version or what is wrong. */

@@ -37,6 +37,15 @@ void archive_bytes(struct archive *archive, void *bytes, size_t size)
     }
 }
 
+void archive_borrowed(struct archive *archive, const uint8_t **bytes, size_t size)
+{
+    if (archive_reading(archive)) {
+        *bytes = archive_skip(archive, size);
+    } else {
+        archive_bytes(archive, (void *)*bytes, size);
+    }
+}
+
 void archive_words(struct archive *archive, void *words, size_t count)
 {
     archive_bytes(archive, words, count * sizeof(uint64_t));

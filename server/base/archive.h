@@ -50,6 +50,9 @@ uint64_t archive_number(struct archive *archive, uint64_t value, uint64_t most);
 /* Text of fewer than `capacity` bytes. */
 void archive_text(struct archive *archive, char *text, size_t capacity);
 
+/* Bytes that, when reading, stay where they are. */
+void archive_borrowed(struct archive *archive, const uint8_t **bytes, size_t size);
+
 /* Reading only: passes over bytes and returns where they are, or NULL. */
 const uint8_t *archive_skip(struct archive *archive, size_t size);
 

@@ -77,11 +77,15 @@ void *arena_zeroed(struct arena *arena, size_t count, size_t item_bytes)
     return piece != NULL ? memset(piece, 0, bytes) : NULL;
 }
 
+void *arena_copy(struct arena *arena, const void *bytes, size_t size)
+{
+    void *copy = arena_take(arena, size);
+    return copy != NULL && size > 0 ? memcpy(copy, bytes, size) : copy;
+}
+
 char *arena_text(struct arena *arena, const char *text)
 {
-    size_t bytes = strlen(text) + 1;
-    char *copy = arena_take(arena, bytes);
-    return copy != NULL ? memcpy(copy, text, bytes) : NULL;
+    return arena_copy(arena, text, strlen(text) + 1);
 }
 
 void arena_reset(struct arena *arena)

@@ -18,6 +18,7 @@ struct arena {
 /* Memory aligned to 16 bytes, or NULL. arena_take leaves its contents undefined. */
 void *arena_take(struct arena *arena, size_t bytes);
 void *arena_zeroed(struct arena *arena, size_t count, size_t item_bytes);
+void *arena_copy(struct arena *arena, const void *bytes, size_t size);
 char *arena_text(struct arena *arena, const char *text);
 
 #define arena_array(arena, type, count) ((type *)arena_zeroed(arena, count, sizeof(type)))

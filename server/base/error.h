@@ -21,6 +21,9 @@ enum error_code {
     ERROR_DAMAGED,
     ERROR_UNSUPPORTED,
     ERROR_NO_RESULT,
+    ERROR_UNAUTHENTICATED,
+    ERROR_FORBIDDEN,
+    ERROR_SESSION_EXISTS,
 };
 
 /* A position in model text, counted from 1. Line 0 means there is none. */

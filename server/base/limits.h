@@ -27,12 +27,22 @@ enum {
     LIMIT_REWIND_SAMPLES = 100000,
     LIMIT_INTEGRATION_STEPS = 20000,
 
+    /* Connections. A stranger has not yet finished its handshake and given its token. */
+    LIMIT_STRANGER_BYTES = 8 << 10,
+    LIMIT_STRANGER_FRAME_BYTES = 1 << 10,
+    LIMIT_STRANGER_MS = 5000,
+    LIMIT_STALL_MS = 600000, /* without reading what it was sent */
+
     /* Requests */
+    LIMIT_PUSH_SECONDS = 600, /* by the filter's estimate */
+    LIMIT_JOBS = 256,         /* long requests under way */
+    LIMIT_IMPORT_BYTES = 256 << 20,
     LIMIT_REPLY_BYTES = 32 << 20,
     LIMIT_LIST_PAGE = 1000,
     LIMIT_REFUSAL_REASONS = 8,
     LIMIT_STEPS = 10000000, /* of a forecast or simulation */
     LIMIT_ANALYSIS_BYTES = 512 << 20,
+    LIMIT_ANALYSIS_SHARES = 4, /* all requests together may take this many times as much */
     LIMIT_FIT_PARAMS = 32,
     LIMIT_WATCHES = 1024, /* on one connection */
 };

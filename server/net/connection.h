@@ -11,6 +11,12 @@
 struct connection {
     uv_tcp_t socket;
     struct server *server;
+    struct grant grant;
+
+    bool expects_tls; /* until the first bytes arrive */
+    struct tls tls;
+    size_t stranger_bytes; /* received before it was let in */
+    uint64_t opened_ms;
 
     struct buffer input;
     size_t served; /* bytes of it */
@@ -19,7 +25,8 @@ struct connection {
 
     struct outbox outbox;
     uv_write_t write;
-    struct buffer in_flight; /* what `write` is sending */
+    struct buffer in_flight; /* what `write` is sending, */
+    uint64_t in_flight_ms;   /* and since when */
 
     /* It takes no more requests, and closes once its responses are out. */
     bool dismissed;
@@ -34,6 +41,8 @@ struct connection {
 
     struct list watches;
     size_t watch_count;
+    struct buffer upload; /* the parts of an import so far */
+    size_t counted_bytes; /* its share of server->buffer_bytes */
 
     /* In the server's lists. `queue` is the one of ready, await_disk and await_task it is in. */
     struct link listed;
@@ -43,19 +52,54 @@ struct connection {
     struct list *queue;
 };
 
+/* ---- Its life: connection.c ---- */
+
 void connection_accept(struct server *server);
 
-/* Serves requests for one slice of time, and leaves the connection in `ready` if it has more. */
-void connection_serve(struct connection *connection);
-void connection_write(struct connection *connection);
-void connection_tick(struct connection *connection);
+/* Takes over a socket of this process, which needs no TLS. */
+bool connection_adopt(struct server *server, int socket);
 
-/* Acts on the store's progress. */
-void connection_release(struct connection *connection);
+/* The action may close the connection. */
+void connection_for_each(struct server *server, void (*action)(struct connection *));
 
 /* Moves it to one of the server's queues, or out of them for NULL. */
 void connection_enqueue(struct connection *connection, struct list *queue);
 void connection_wake_all(struct list *queue);
+
+/* Whether it still owes a handshake or a token. */
+bool connection_is_stranger(const struct connection *connection);
+
+/* Enforces its time limits, and lets its task report progress. */
+void connection_tick(struct connection *connection);
+
+/* After the tokens have changed. */
+void connection_recheck_token(struct connection *connection);
+
+/* Counts its buffers. While all together are over their limit, the largest holder is closed. */
+void connection_count_buffers(struct connection *connection);
+void connection_enforce_budget(struct server *server);
+
+void connection_dismiss(struct connection *connection);
+
+/* Logs at most one such line a second, since clients can cause them at will. */
+void connection_warn(struct connection *connection, const char *action, const char *cause);
+
+/* Its memory stays valid until the loop runs again. connection_drop also warns. */
+void connection_close(struct connection *connection);
+void connection_drop(struct connection *connection, const char *cause);
+
+/* ---- Its input: connection_read.c ---- */
+
+/* Starts or stops reading, by how much is waiting. */
+void connection_pace(struct connection *connection);
+
+/* Serves requests for one slice of time, and leaves the connection in `ready` if it has more. */
+void connection_serve(struct connection *connection);
+
+/* Marks the request at the head of the input as answered, for one that had been put off. */
+void connection_skip_request(struct connection *connection);
+
+/* ---- Its output: connection_write.c ---- */
 
 /* The response is sent once the ticket is durable. Without memory for it the connection is
  * dismissed, which a client sees as any other lost connection. */
@@ -63,15 +107,12 @@ void connection_send(struct connection *connection, PB(Response) * response, uin
                      uint64_t ticket);
 void connection_send_error(struct connection *connection, uint64_t id, const struct error *err);
 
+/* Acts on the store's progress. */
+void connection_release(struct connection *connection);
+
+void connection_write(struct connection *connection);
+
 /* Whether there is nothing on its way to the client. */
 bool connection_is_drained(const struct connection *connection);
-
-/* Marks the request at the head of the input as answered, for one that had been put off. */
-void connection_skip_request(struct connection *connection);
-
-void connection_dismiss(struct connection *connection);
-
-/* Its memory stays valid until the loop runs again. */
-void connection_close(struct connection *connection);
 
 #endif

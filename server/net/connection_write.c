@@ -1,4 +1,3 @@
-/* A connection's output. */
 #include "net/connection.h"
 #include "net/watch.h"
 
@@ -15,6 +14,7 @@ void connection_send(struct connection *connection, PB(Response) * response, uin
     struct server *server = connection->server;
     bool held = ticket > server->registry.progress.durable_ticket;
     response->id = id;
+    server->counters.errors += response->body_case == KALMAND__V1__RESPONSE__BODY_ERROR;
 
     if (!outbox_add(&connection->outbox, response, held ? ticket : 0)) {
         connection_dismiss(connection);
@@ -59,7 +59,8 @@ void connection_release(struct connection *connection)
 
 bool connection_is_drained(const struct connection *connection)
 {
-    return outbox_size(&connection->outbox) == 0 && connection->in_flight.size == 0;
+    return outbox_size(&connection->outbox) == 0 && connection->in_flight.size == 0 &&
+           connection->tls.outgoing.size == 0;
 }
 
 static void on_written(uv_write_t *write, int status)
@@ -93,16 +94,58 @@ static ssize_t hand_over(struct connection *connection, const uint8_t *bytes, si
         return -1;
     }
 
+    connection->in_flight_ms = uv_now(&connection->server->loop);
     uv_buf_t rest = {.base = (char *)connection->in_flight.bytes, .len = waiting};
     return uv_write(&connection->write, stream, &rest, 1, on_written) == 0
                ? (ssize_t)(written + waiting)
                : -1;
 }
 
+static bool write_encrypted(struct connection *connection)
+{
+    struct buffer *outgoing = &connection->tls.outgoing;
+
+    while (connection->in_flight.size == 0) {
+        const uint8_t *bytes = NULL;
+        size_t size = outgoing->size == 0 ? outbox_ready(&connection->outbox, &bytes) : 0;
+        size = size < IN_FLIGHT_BYTES ? size : IN_FLIGHT_BYTES;
+        if (size > 0 && !tls_encrypt(&connection->tls, bytes, size)) {
+            return false;
+        }
+        outbox_consume(&connection->outbox, size);
+
+        if (connection->dismissed && connection->task == NULL &&
+            outbox_size(&connection->outbox) == 0) {
+            tls_end(&connection->tls);
+        }
+        if (outgoing->size == 0) {
+            buffer_free(outgoing);
+            break;
+        }
+
+        ssize_t taken = hand_over(connection, outgoing->bytes, outgoing->size);
+        if (taken < 0) {
+            return false;
+        }
+        buffer_consume(outgoing, (size_t)taken);
+    }
+    return true;
+}
+
+static bool write_plain(struct connection *connection)
+{
+    const uint8_t *bytes = NULL;
+    size_t size = connection->in_flight.size == 0 ? outbox_ready(&connection->outbox, &bytes) : 0;
+    ssize_t taken = size > 0 ? hand_over(connection, bytes, size) : 0;
+    outbox_consume(&connection->outbox, taken > 0 ? (size_t)taken : 0);
+    return taken >= 0;
+}
+
 static void say_goodbye(struct connection *connection)
 {
-    bool unread_input = connection->input.size > connection->served;
-    if (connection->peer_ended || (connection->linger_until_ms == 0 && !unread_input)) {
+    bool idle_at_stop =
+        connection->server->stopping && connection->input.size == connection->served;
+    if (connection->peer_ended || idle_at_stop) {
         connection_close(connection);
     } else if (connection->linger_until_ms == 0) {
         connection->linger_until_ms = uv_now(&connection->server->loop) + LINGER_MS;
@@ -112,18 +155,16 @@ static void say_goodbye(struct connection *connection)
 
 void connection_write(struct connection *connection)
 {
-    const uint8_t *bytes = NULL;
-    size_t size = connection->in_flight.size == 0 ? outbox_ready(&connection->outbox, &bytes) : 0;
-    ssize_t taken = size > 0 ? hand_over(connection, bytes, size) : 0;
-    if (taken < 0) {
+    size_t unsent = outbox_size(&connection->outbox);
+    if (!(connection->tls.ssl != NULL ? write_encrypted(connection) : write_plain(connection))) {
         connection_close(connection);
         return;
     }
-    outbox_consume(&connection->outbox, (size_t)taken);
+    connection_count_buffers(connection);
 
     /* It may have been waiting for room. */
     bool has_work = connection->task != NULL || connection->input.size > connection->served;
-    if (taken > 0 && has_work && connection->queue == NULL) {
+    if (outbox_size(&connection->outbox) < unsent && has_work && connection->queue == NULL) {
         connection_enqueue(connection, &connection->server->ready);
     }
 

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "session/diagnosis.h"
+#include "session/push.h"
 
 static void describe_some(struct arena *arena, char ***list, size_t *count, const struct names *all,
                           const size_t *indices, size_t index_count)
@@ -83,6 +84,7 @@ PB(ModelInfo) * describe_model(struct arena *arena, const struct compiled *compi
     info->description = (char *)model->description;
     info->filter = (char *)filter_name(filter);
     info->linear = model->linear;
+    info->samples_per_second = (uint32_t)(1 + 1e9 / push_sample_cost_ns(filter));
     info->time_unit_ns = model->time_unit_ns;
     if (model->signal.enabled) {
         info->signal_field = (char *)model->fields.items[model->signal.field];

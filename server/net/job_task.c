@@ -26,6 +26,7 @@ static enum task_outcome finish(struct task *task)
 static void destroy(struct task *task)
 {
     struct job_task *self = (struct job_task *)task;
+    task->server->jobs--;
     job_destroy(self->job);
     catalog_release(&task->server->registry.catalog, self->compiled);
     arena_free(&self->arena);
@@ -50,6 +51,14 @@ static const struct task_kind JOB = {run, finish, destroy, cancel, tick};
 struct job_task *job_task_start(struct call *call, struct job *job, const struct job_answer *answer,
                                 struct compiled *compiled, const struct session *session)
 {
+    struct server *server = call->connection->server;
+    if (job != NULL && server->jobs == LIMIT_JOBS) {
+        error_set(call->err, ERROR_UNAVAILABLE,
+                  "the server is at its limit of %d long requests at once", LIMIT_JOBS);
+        job_destroy(job);
+        return NULL;
+    }
+
     struct job_task *self = job != NULL ? calloc(1, sizeof *self) : NULL;
     if (self == NULL) {
         if (job != NULL) {
@@ -61,7 +70,8 @@ struct job_task *job_task_start(struct call *call, struct job *job, const struct
 
     self->job = job;
     self->answer = answer;
-    self->compiled = catalog_share(compiled);
+    self->compiled = compiled != NULL ? catalog_share(compiled) : NULL;
+    server->jobs++;
     if (session != NULL) {
         self->session = describe_session(&self->arena, session, call->registry->now_ns);
         self->session_id = session->id;

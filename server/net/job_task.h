@@ -28,7 +28,7 @@ struct job_task {
     bool answered_before;
 };
 
-/* Takes over `job`, which is NULL if making it failed. `session` may be NULL. */
+/* Takes over `job`, which is NULL if making it failed. `compiled` and `session` may be NULL. */
 struct job_task *job_task_start(struct call *call, struct job *job, const struct job_answer *answer,
                                 struct compiled *compiled, const struct session *session);
 

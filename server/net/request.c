@@ -1,25 +1,61 @@
 #include "net/request.h"
 
+#include "net/access.h"
 #include "session/rows.h"
 
 #define BODY(name) [KALMAND__V1__REQUEST__BODY_##name]
+#define SESSION_OF(Message) SCOPE_SESSION, offsetof(PB(Message), session)
 
-static request_handler *const HANDLERS[] = {
-    BODY(PING) = serve_ping,         BODY(OPEN) = serve_open,       BODY(PUSH) = serve_push,
-    BODY(SHOW) = serve_show,         BODY(LIST) = serve_list,       BODY(RESET) = serve_reset,
-    BODY(DELETE) = serve_delete,     BODY(MODELS) = serve_models,   BODY(CHECK) = serve_check,
-    BODY(SIMULATE) = serve_simulate, BODY(HISTORY) = serve_history, BODY(SMOOTH) = serve_smooth,
-    BODY(FORECAST) = serve_forecast, BODY(FIT) = serve_fit,         BODY(WATCH) = serve_watch,
-    BODY(UNWATCH) = serve_unwatch,
+static const struct request_kind {
+    request_handler *serve;
+    struct access_rule rule;
+} KINDS[] = {
+    BODY(AUTH) = {serve_auth, {ROLE_NONE, SCOPE_NONE, 0}},
+    BODY(PING) = {serve_ping, {ROLE_READ, SCOPE_NONE, 0}},
+    BODY(MODELS) = {serve_models, {ROLE_READ, SCOPE_NONE, 0}},
+    BODY(CHECK) = {serve_check, {ROLE_READ, SCOPE_NONE, 0}},
+    BODY(SIMULATE) = {serve_simulate, {ROLE_READ, SCOPE_NONE, 0}},
+    BODY(STATS) = {serve_stats, {ROLE_READ, SCOPE_NONE, 0}},
+    BODY(LIST) = {serve_list, {ROLE_READ, SCOPE_LISTING, offsetof(PB(ListRequest), prefix)}},
+    BODY(OPEN) = {serve_open, {ROLE_READ, SESSION_OF(OpenRequest)}},
+    BODY(SHOW) = {serve_show, {ROLE_READ, SESSION_OF(ShowRequest)}},
+    BODY(HISTORY) = {serve_history, {ROLE_READ, SESSION_OF(HistoryRequest)}},
+    BODY(SMOOTH) = {serve_smooth, {ROLE_READ, SESSION_OF(SmoothRequest)}},
+    BODY(FORECAST) = {serve_forecast, {ROLE_READ, SESSION_OF(ForecastRequest)}},
+    BODY(FIT) = {serve_fit, {ROLE_READ, SESSION_OF(FitRequest)}},
+    BODY(WATCH) = {serve_watch, {ROLE_READ, SESSION_OF(WatchRequest)}},
+    BODY(UNWATCH) = {serve_unwatch, {ROLE_READ, SCOPE_NONE, 0}},
+    BODY(EXPORT_SESSION) = {serve_export, {ROLE_READ, SESSION_OF(ExportRequest)}},
+    BODY(PUSH) = {serve_push, {ROLE_WRITE, SESSION_OF(PushRequest)}},
+    BODY(RESET) = {serve_reset, {ROLE_ADMIN, SESSION_OF(ResetRequest)}},
+    BODY(DELETE) = {serve_delete, {ROLE_ADMIN, SESSION_OF(DeleteRequest)}},
+    BODY(IMPORT_SESSION) = {serve_import, {ROLE_ADMIN, SESSION_OF(ImportRequest)}},
+    BODY(BACKUP) = {serve_backup, {ROLE_ADMIN, SCOPE_SERVER, 0}},
 };
 
-static bool dispatch(struct call *call, const PB(Request) * request)
+static bool dispatch(struct call *call, PB(Request) * request)
 {
-    size_t kind = request->body_case;
-    if (kind >= sizeof HANDLERS / sizeof HANDLERS[0] || HANDLERS[kind] == NULL) {
+    size_t index = request->body_case;
+    if (index >= sizeof KINDS / sizeof KINDS[0] || KINDS[index].serve == NULL) {
         return fail(call->err, ERROR_BAD_REQUEST, "the request has no body");
     }
-    return HANDLERS[kind](call, request);
+    return access_check(&call->connection->grant, &KINDS[index].rule, request, call->err) &&
+           KINDS[index].serve(call, request);
+}
+
+static void refuse(struct call *call)
+{
+    struct connection *connection = call->connection;
+    enum error_code code = call->err->code;
+    connection_send_error(connection, call->id, call->err);
+
+    if (code == ERROR_UNAUTHENTICATED || code == ERROR_FORBIDDEN) {
+        connection->server->counters.denials++;
+        connection_warn(connection, "denied", call->err->message);
+    }
+    if (code == ERROR_BAD_FRAME || connection->grant.role == ROLE_NONE) {
+        connection_dismiss(connection);
+    }
 }
 
 bool request_serve(struct connection *connection, const uint8_t *bytes, size_t size)
@@ -28,14 +64,12 @@ bool request_serve(struct connection *connection, const uint8_t *bytes, size_t s
     struct error err;
     struct call call = {connection, &server->registry, &server->arena, .err = &err};
 
-    const PB(Request) *request = wire_decode(call.arena, &call.id, bytes, size, &err);
+    PB(Request) *request = wire_decode(call.arena, &call.id, bytes, size, &err);
     if ((request == NULL || !dispatch(&call, request)) && !call.put_off) {
-        connection_send_error(connection, call.id, &err);
-        if (err.code == ERROR_BAD_FRAME) {
-            connection_dismiss(connection);
-        }
+        refuse(&call);
     }
     arena_reset(call.arena);
+    server->counters.requests += !call.put_off;
     return !call.put_off;
 }
 
@@ -68,6 +102,14 @@ bool call_await_ticket(struct call *call, uint64_t ticket)
     }
     return registry_check_writable(call->registry, call->err) &&
            put_off(call, &call->connection->server->await_disk);
+}
+
+bool call_await_earlier(struct call *call, uint64_t ticket)
+{
+    struct connection *connection = call->connection;
+    connection->awaited_ticket =
+        connection->awaited_ticket != 0 ? connection->awaited_ticket : ticket;
+    return call->registry->progress.failing || call_await_ticket(call, connection->awaited_ticket);
 }
 
 bool call_await_room(struct call *call)

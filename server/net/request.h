@@ -24,7 +24,8 @@ typedef bool request_handler(struct call *call, const PB(Request) * request);
 
 request_handler serve_ping, serve_open, serve_push, serve_show, serve_list, serve_reset,
     serve_delete, serve_models, serve_check, serve_simulate, serve_history, serve_smooth,
-    serve_forecast, serve_fit, serve_watch, serve_unwatch;
+    serve_forecast, serve_fit, serve_watch, serve_unwatch, serve_auth, serve_stats, serve_backup,
+    serve_export, serve_import;
 
 /* The helpers below return false or NULL in the same way. */
 
@@ -34,6 +35,9 @@ bool call_reply_done(struct call *call, uint64_t ticket);
 
 /* Waits until the ticket is durable. While the disk is failing, fails instead. */
 bool call_await_ticket(struct call *call, uint64_t ticket);
+
+/* Waits for the ticket as it was when the request was first served, unless the disk is failing. */
+bool call_await_earlier(struct call *call, uint64_t ticket);
 
 /* Waits until the disk has caught up enough to take more. */
 bool call_await_room(struct call *call);

@@ -34,6 +34,12 @@ bool serve_check(struct call *call, const PB(Request) * request)
     if (compiled == NULL) {
         return false;
     }
+    if (request->check->describe_only) {
+        PB(CheckResponse) message = KALMAND__V1__CHECK_RESPONSE__INIT;
+        message.model = describe_model(call->arena, compiled);
+        return call_reply(call, RESPONSE(CHECK, check, &message), 0);
+    }
+
     struct job *job = check_create(compiled->model, request->check->every_ns, call->err);
     return job_task_start(call, job, &REPORT, compiled, NULL) != NULL;
 }

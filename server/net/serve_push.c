@@ -10,6 +10,9 @@
 
 static const double MOST_LOOP_NS = 1e6;
 
+/* On the pool a push gives way this often, so that a few long ones cannot take all its threads. */
+static const uint64_t POOL_SLICE_NS = 20000000;
+
 enum { REASON_BYTES = 320 };
 
 struct refusals {
@@ -68,6 +71,10 @@ static void reply(struct connection *connection, uint64_t id, const struct push 
 
 static void conclude(struct server *server, const struct push *push, const struct engine *engine)
 {
+    server->counters.samples += push->applied;
+    server->counters.refused_samples += push->refused;
+    server->counters.alarms += push->alarm;
+
     if (push->applied > 0) {
         watch_note_push(push, engine);
         registry_applied(&server->registry, push->session);
@@ -79,6 +86,7 @@ struct push_task {
     struct arena arena; /* the request's, in which the push lives */
     struct push *push;
     bool early;
+    bool done;
     struct engine *engine;
     struct store_summary before;
 };
@@ -90,8 +98,10 @@ static void run(struct task *task)
     if (self->engine == NULL) {
         self->engine = engine_create(session_model(self->push->session), &err);
     }
-    if (self->engine != NULL) {
-        push_run(self->push, self->engine);
+
+    uint64_t deadline_ns = uv_hrtime() + POOL_SLICE_NS;
+    while (self->engine != NULL && !self->done && uv_hrtime() < deadline_ns) {
+        self->done = push_run(self->push, self->engine, 1);
     }
 }
 
@@ -103,7 +113,9 @@ static enum task_outcome finish(struct task *task)
 
     /* The samples are in the journal, so without memory for an engine the loop must apply them. */
     if (self->engine == NULL) {
-        push_run(self->push, engine);
+        push_run(self->push, engine, SIZE_MAX);
+    } else if (!self->done) {
+        return TASK_CONTINUE;
     }
     session->busy = NULL;
 
@@ -170,7 +182,7 @@ bool serve_push(struct call *call, const PB(Request) * request)
         return false;
     }
     if (push->cost_ns <= MOST_LOOP_NS || !start_task(call, push, message->early)) {
-        push_run(push, session->compiled->engine);
+        push_run(push, session->compiled->engine, SIZE_MAX);
         reply(call->connection, call->id, push, message->early);
         conclude(call->connection->server, push, session->compiled->engine);
     }

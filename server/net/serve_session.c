@@ -113,13 +113,7 @@ bool serve_list(struct call *call, const PB(Request) * request)
     const PB(ListRequest) *list = request->list;
     size_t limit = list->limit > 0 && list->limit < LIMIT_LIST_PAGE ? list->limit : LIMIT_LIST_PAGE;
 
-    /* Sessions made before this request must be in it, but those made while it waits need not be.
-     */
-    struct connection *connection = call->connection;
-    if (connection->awaited_ticket == 0) {
-        connection->awaited_ticket = call->registry->roster_ticket;
-    }
-    if (!call->registry->progress.failing && !call_await_ticket(call, connection->awaited_ticket)) {
+    if (!call_await_earlier(call, call->registry->roster_ticket)) {
         return false;
     }
 

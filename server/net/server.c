@@ -1,128 +1,77 @@
+/* Starting, reloading and stopping. */
 #include "net/server.h"
 
 #include <stdlib.h>
 
 #include "base/log.h"
 #include "net/address.h"
-#include "net/connection.h"
+#include "net/gateway.h"
 #include "net/task.h"
-#include "net/watch.h"
+#include "net/turn.h"
 
-/* A turn serves connections for about this long before it writes, commits and reads again. */
-static const uint64_t TURN_NS = 1000000;
+enum { BACKLOG = 4096 };
 
-enum { BACKLOG = 4096, TICK_MS = 200, STOP_PATIENCE_MS = 2000 };
-
-static void do_nothing(uv_idle_t *handle)
+static void on_news(uv_async_t *handle)
 {
-    (void)handle;
+    (void)handle; /* the turn that follows finds out what it is */
 }
 
-static void on_disk_news(uv_async_t *handle)
+void server_wake(void *server)
 {
-    (void)handle; /* the turn that follows looks at the store */
+    uv_async_send(&((struct server *)server)->news);
 }
 
-static void wake(void *context)
+static bool load_tokens(struct server *server)
 {
-    uv_async_send(&((struct server *)context)->disk_news);
+    const char *path = server->options->tokens;
+    struct error err;
+    if (path != NULL && !tokens_load(&server->tokens, path, &err)) {
+        log_error("cannot read the tokens in %s: %s", path, err.message);
+        return false;
+    }
+    if (path != NULL) {
+        log_info("%s has %zu token(s)", path, tokens_count(&server->tokens));
+    }
+    return true;
 }
 
-static void follow_disk(struct server *server)
+static bool load_certificate(struct server *server)
 {
-    const struct store_progress *progress = &server->registry.progress;
-    if (progress->durable_ticket == server->released_ticket && !progress->failing) {
-        return;
+    const struct server_options *options = server->options;
+    struct error err;
+    if (options->tls_cert == NULL) {
+        return true;
     }
-    server->released_ticket = progress->durable_ticket;
 
-    for (struct link *link = server->holding.first, *next = NULL; link != NULL; link = next) {
-        next = link->next;
-        connection_release(container_of(link, struct connection, holding));
+    SSL_CTX *fresh = tls_context_load(options->tls_cert, options->tls_key, &err);
+    if (fresh == NULL) {
+        log_error("%s", err.message);
+        return false;
     }
-    connection_wake_all(&server->await_disk);
+    SSL_CTX_free(server->tls);
+    server->tls = fresh;
+    return true;
 }
 
-static void serve_ready(struct server *server)
+static void reload(struct server *server)
 {
-    uint64_t deadline_ns = uv_hrtime() + TURN_NS;
-    while (server->ready.first != NULL && uv_hrtime() < deadline_ns) {
-        connection_serve(container_of(server->ready.first, struct connection, queued));
+    bool complete = load_tokens(server);
+    if (server->options->tokens != NULL) {
+        connection_for_each(server, connection_recheck_token);
     }
-}
-
-static void write_all(struct server *server)
-{
-    for (struct link *link = list_pop(&server->writing); link != NULL;
-         link = list_pop(&server->writing)) {
-        connection_write(container_of(link, struct connection, writing));
-    }
-}
-
-static void for_each_connection(struct server *server, void (*action)(struct connection *))
-{
-    for (struct link *link = server->connections.first, *next = NULL; link != NULL; link = next) {
-        next = link->next;
-        action(container_of(link, struct connection, listed));
-    }
-}
-
-/* Pushes that are running get to finish, and clients a moment to take their answers. */
-static void continue_stopping(struct server *server)
-{
-    if (server->running_tasks > 0) {
-        server->stop_deadline_ms = uv_now(&server->loop) + STOP_PATIENCE_MS;
-    } else if (uv_now(&server->loop) >= server->stop_deadline_ms) {
-        for_each_connection(server, connection_close);
-    }
-    if (server->running_tasks == 0 && server->connections.first == NULL) {
-        uv_stop(&server->loop);
-    }
-}
-
-static void on_turn(uv_prepare_t *handle)
-{
-    struct server *server = handle->loop->data;
-    registry_poll(&server->registry);
-    follow_disk(server);
-    serve_ready(server);
-    write_all(server);
-    bool more_upkeep = registry_upkeep(&server->registry);
-
-    /* After the sources have had their answers, so that watchers never come first. */
-    watch_publish(server);
-    write_all(server);
-
-    if (server->stopping) {
-        continue_stopping(server);
-    }
-    if (more_upkeep || server->ready.first != NULL || server->audiences_due.first != NULL) {
-        uv_idle_start(&server->stay_awake, do_nothing);
-    } else {
-        uv_idle_stop(&server->stay_awake);
-    }
-}
-
-static void on_tick(uv_timer_t *handle)
-{
-    struct server *server = handle->loop->data;
-    for_each_connection(server, connection_tick);
-    if (server->connection_waiting && !server->stopping) {
-        connection_accept(server);
-    }
+    complete &= load_certificate(server) && gateway_reload(server);
+    log_info("reloaded%s", complete ? "" : "; what could not be read stays as it was");
 }
 
 static void on_signal(uv_signal_t *handle, int number)
 {
     struct server *server = handle->loop->data;
-    if (server->stopping) {
-        return;
+    if (number == SIGHUP) {
+        reload(server);
+    } else if (!server->stopping) {
+        log_info("stopping on %s", number == SIGINT ? "SIGINT" : "SIGTERM");
+        turn_stop(server);
     }
-    log_info("stopping on %s", number == SIGINT ? "SIGINT" : "SIGTERM");
-    server->stopping = true;
-    server->stop_deadline_ms = uv_now(&server->loop) + STOP_PATIENCE_MS;
-    uv_close((uv_handle_t *)&server->listener, NULL);
-    for_each_connection(server, connection_dismiss);
 }
 
 static void on_connection(uv_stream_t *listener, int status)
@@ -134,17 +83,31 @@ static void on_connection(uv_stream_t *listener, int status)
     }
 }
 
-static bool bind_listener(struct server *server, const struct server_options *options,
-                          struct error *err)
+bool server_parse_address(const struct server *server, struct sockaddr_storage *address,
+                          const char *text, struct error *err)
 {
-    struct sockaddr_storage address;
-    if (!address_parse(&address, options->listen, err)) {
+    const struct server_options *options = server->options;
+    if (!address_parse(address, text, err)) {
         return false;
     }
-    if (!address_is_loopback(&address) && !options->insecure) {
-        return fail(err, ERROR_BAD_REQUEST,
-                    "anyone who can reach that address could read and delete "
-                    "every session; add --insecure if the network is trusted");
+    if (address_is_loopback(address)) {
+        return true;
+    }
+
+    if (options->tokens != NULL && options->tls_cert == NULL) {
+        log_warning("tokens and samples reach %s unencrypted; see --tls-cert", text);
+    }
+    return options->tokens != NULL || options->insecure ||
+           fail(err, ERROR_BAD_REQUEST,
+                "anyone who can reach that address could use every session; "
+                "give --tokens (see `kalmand token`), or --insecure if the network is trusted");
+}
+
+static bool bind_listener(struct server *server, struct error *err)
+{
+    struct sockaddr_storage address;
+    if (!server_parse_address(server, &address, server->options->listen, err)) {
+        return false;
     }
 
     /* libuv reports an address that is in use only when listening starts. */
@@ -154,49 +117,59 @@ static bool bind_listener(struct server *server, const struct server_options *op
     return result == 0 || fail(err, ERROR_UNAVAILABLE, "%s", uv_strerror(result));
 }
 
-static bool start_handles(struct server *server)
+static bool init_handles(struct server *server)
 {
+    static const int signals[SERVER_SIGNALS] = {SIGTERM, SIGINT, SIGHUP};
     uv_loop_t *loop = &server->loop;
     loop->data = server;
 
-    return uv_tcp_init(loop, &server->listener) == 0 &&
-           uv_idle_init(loop, &server->stay_awake) == 0 &&
-           uv_async_init(loop, &server->disk_news, on_disk_news) == 0 &&
-           uv_prepare_init(loop, &server->turn) == 0 &&
-           uv_prepare_start(&server->turn, on_turn) == 0 &&
-           uv_timer_init(loop, &server->tick) == 0 &&
-           uv_timer_start(&server->tick, on_tick, TICK_MS, TICK_MS) == 0 &&
-           uv_signal_init(loop, &server->signals[0]) == 0 &&
-           uv_signal_start(&server->signals[0], on_signal, SIGTERM) == 0 &&
-           uv_signal_init(loop, &server->signals[1]) == 0 &&
-           uv_signal_start(&server->signals[1], on_signal, SIGINT) == 0;
+    bool ready =
+        uv_tcp_init(loop, &server->listener) == 0 && uv_idle_init(loop, &server->stay_awake) == 0 &&
+        uv_async_init(loop, &server->news, on_news) == 0 &&
+        uv_prepare_init(loop, &server->turn) == 0 && uv_timer_init(loop, &server->tick) == 0;
+    for (size_t i = 0; ready && i < SERVER_SIGNALS; i++) {
+        ready = uv_signal_init(loop, &server->signals[i]) == 0 &&
+                uv_signal_start(&server->signals[i], on_signal, signals[i]) == 0;
+    }
+    if (!ready) {
+        log_error("cannot start the event loop");
+    }
+    return ready;
 }
 
-static bool serve(struct server *server, const struct server_options *options)
+static void announce(struct server *server)
+{
+    struct sockaddr_storage address;
+    int address_bytes = sizeof address;
+    char text[ADDRESS_TEXT_BYTES];
+    uv_tcp_getsockname(&server->listener, (struct sockaddr *)&address, &address_bytes);
+    address_format(text, &address);
+    log_info("kalmand %s, database %s, %slistening on %s", KALMAND_VERSION,
+             server->options->registry.path, server->tls != NULL ? "TLS, " : "", text);
+}
+
+static bool serve(struct server *server)
 {
     struct error err;
-    if (!bind_listener(server, options, &err)) {
-        log_error("cannot listen on %s: %s", options->listen, err.message);
+    if (!bind_listener(server, &err)) {
+        log_error("cannot listen on %s: %s", server->options->listen, err.message);
+        return false;
+    }
+    if (!gateway_start(server)) {
         return false;
     }
 
-    struct registry_options registry_options = options->registry;
-    registry_options.wake = wake;
+    struct registry_options registry_options = server->options->registry;
+    registry_options.wake = server_wake;
     registry_options.context = server;
     if (!registry_open(&server->registry, &registry_options, &err)) {
         log_error("cannot use the database %s: %s", registry_options.path, err.message);
         return false;
     }
 
-    struct sockaddr_storage address;
-    int address_bytes = sizeof address;
-    char text[ADDRESS_TEXT_BYTES];
-    uv_tcp_getsockname(&server->listener, (struct sockaddr *)&address, &address_bytes);
-    address_format(text, &address);
-    log_info("kalmand %s, database %s, listening on %s", KALMAND_VERSION, registry_options.path,
-             text);
-
-    uv_run(&server->loop, UV_RUN_DEFAULT);
+    announce(server);
+    server->started_ms = uv_now(&server->loop);
+    turn_until_stopped(server);
 
     if (!registry_close(&server->registry, &err)) {
         log_error("stopped, but %s; no sample that was called durable is lost", err.message);
@@ -222,17 +195,18 @@ bool server_run(const struct server_options *options)
         free(server);
         return false;
     }
+    server->options = options;
     task_configure_pool();
 
-    bool started = start_handles(server);
-    if (!started) {
-        log_error("cannot start the event loop");
-    }
-    bool clean = started && serve(server, options);
+    bool clean =
+        init_handles(server) && load_tokens(server) && load_certificate(server) && serve(server);
 
+    gateway_stop(server);
     uv_walk(&server->loop, close_handle, NULL);
     uv_run(&server->loop, UV_RUN_DEFAULT);
     uv_loop_close(&server->loop);
+    SSL_CTX_free(server->tls);
+    tokens_free(&server->tokens);
     arena_free(&server->arena);
     free(server);
     return clean;

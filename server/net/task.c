@@ -50,6 +50,10 @@ static void finish(struct task *task)
     struct connection *connection = task->connection;
     struct server *server = task->server;
     enum task_outcome outcome = task->kind->finish(task);
+    if (outcome == TASK_CONTINUE) {
+        launch(task);
+        return;
+    }
 
     task->state = outcome == TASK_FINISH_LATER ? TASK_UNFINISHED : TASK_PAUSED;
     if (connection != NULL) {

@@ -6,6 +6,7 @@
 
 enum task_outcome {
     TASK_DONE,
+    TASK_CONTINUE,     /* run again, behind the other tasks that are waiting */
     TASK_RUN_AGAIN,    /* when the connection has room for more */
     TASK_FINISH_LATER, /* after some other task has ended */
 };

@@ -4,12 +4,14 @@
 
 #include "base/text.h"
 #include "filter/fault.h"
+#include "net/tokens.h"
 #include "session/diagnosis.h"
 
 #define SAME(ours, theirs)                                                                         \
     _Static_assert((int)(ours) == (int)(theirs), #ours " differs on the wire")
 SAME(ERROR_BAD_FRAME, KALMAND__V1__ERROR_CODE__ERROR_CODE_BAD_FRAME);
-SAME(ERROR_NO_RESULT, KALMAND__V1__ERROR_CODE__ERROR_CODE_NO_RESULT);
+SAME(ERROR_SESSION_EXISTS, KALMAND__V1__ERROR_CODE__ERROR_CODE_SESSION_EXISTS);
+SAME(ROLE_ADMIN, KALMAND__V1__ROLE__ROLE_ADMIN);
 SAME(SAMPLE_OK, KALMAND__V1__STATUS__STATUS_OK);
 SAME(SAMPLE_DUPLICATE, KALMAND__V1__STATUS__STATUS_DUPLICATE);
 SAME(sizeof(enum sample_status), sizeof(PB(Status)));
@@ -98,12 +100,12 @@ static bool check_message(const ProtobufCMessage *message, struct error *err)
     return true;
 }
 
-const PB(Request) * wire_decode(struct arena *arena, uint64_t *id, const uint8_t *bytes,
-                                size_t size, struct error *err)
+PB(Request) * wire_decode(struct arena *arena, uint64_t *id, const uint8_t *bytes, size_t size,
+                          struct error *err)
 {
     ProtobufCAllocator allocator = {allocate, release, arena};
     arena->cap_bytes = MOST_DECODED_BYTES;
-    const PB(Request) *request = kalmand__v1__request__unpack(&allocator, size, bytes);
+    PB(Request) *request = kalmand__v1__request__unpack(&allocator, size, bytes);
     arena->cap_bytes = 0;
     *id = request != NULL ? request->id : 0;
 

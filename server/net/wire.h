@@ -17,8 +17,8 @@
 /* Decodes into the arena, and checks what protobuf-c does not: that text is UTF-8 without NUL, and
  * that no field is unknown, since ignoring one could silently change the meaning. `id` is set
  * whenever it could be read. */
-const PB(Request) * wire_decode(struct arena *arena, uint64_t *id, const uint8_t *bytes,
-                                size_t size, struct error *err);
+PB(Request) * wire_decode(struct arena *arena, uint64_t *id, const uint8_t *bytes, size_t size,
+                          struct error *err);
 
 /* An initialised message, or NULL with the arena marked as failed. */
 void *wire_new(struct arena *arena, const ProtobufCMessageDescriptor *descriptor);

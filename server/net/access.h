@@ -1,0 +1,24 @@
+/* The one place that decides whether a connection may make a request. */
+#ifndef NET_ACCESS_H
+#define NET_ACCESS_H
+
+#include "net/tokens.h"
+#include "net/wire.h"
+
+enum scope {
+    SCOPE_NONE,    /* it concerns no session */
+    SCOPE_SESSION, /* the body's `session` must start with the token's prefix */
+    SCOPE_LISTING, /* the body's `prefix` is narrowed to the token's */
+    SCOPE_SERVER,  /* it concerns every session */
+};
+
+struct access_rule {
+    enum role role;
+    enum scope scope;
+    size_t name_offset; /* in the request's body */
+};
+
+bool access_check(const struct grant *grant, const struct access_rule *rule, PB(Request) * request,
+                  struct error *err);
+
+#endif

@@ -1,0 +1,8 @@
+/* `kalmand token`: makes a token and adds it to a file. */
+#ifndef TOKEN_COMMAND_H
+#define TOKEN_COMMAND_H
+
+/* Takes the words after "kalmand", and returns the exit status. */
+int token_command(int argc, char **argv);
+
+#endif
