@@ -61,14 +61,22 @@ bool batch_add_change(struct batch *batch, enum change_kind kind, const struct s
     return true;
 }
 
+void batch_drop_changes(struct batch *batch, struct change *last_kept)
+{
+    struct change **rest = last_kept != NULL ? &last_kept->next : &batch->first_change;
+    while (*rest != NULL) {
+        struct change *change = *rest;
+        *rest = change->next;
+        free(change);
+    }
+    batch->last_change = last_kept;
+}
+
 void batch_free(struct batch *batch)
 {
     for (struct batch *next = NULL; batch != NULL; batch = next) {
-        for (struct change *change = batch->first_change, *later = NULL; change; change = later) {
-            later = change->next;
-            free(change);
-        }
         next = batch->next;
+        batch_drop_changes(batch, NULL);
         free(batch->journal.records);
         free(batch);
     }

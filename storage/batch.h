@@ -28,6 +28,9 @@ struct batch {
 
 bool batch_add_change(struct batch *batch, enum change_kind kind, const struct store_save *save);
 
+/* Drops the changes after this one, or all for NULL. */
+void batch_drop_changes(struct batch *batch, struct change *last_kept);
+
 /* Frees the batches that follow it too. */
 void batch_free(struct batch *batch);
 

@@ -11,7 +11,7 @@
 /* A reader waits only while the log is being recovered or restarted. */
 enum { BUSY_TIMEOUT_MS = 1000, MOST_COPIES = 8 };
 
-enum statement { BY_NAME, BY_ID, LIST, STRETCH, KEY, END, JOURNAL, STATEMENT_COUNT };
+enum statement { BY_NAME, BY_ID, COUNT, LIST, STRETCH, KEY, END, JOURNAL, STATEMENT_COUNT };
 
 #define SUMMARY_COLUMNS                                                                            \
     "SELECT s.id, s.name, m.name, m.filter, samples, refused, clock_ns, dates, created_ns,"        \
@@ -23,6 +23,7 @@ enum { COLUMN_CHECKSUM = 12, COLUMN_TEXT, COLUMN_SNAPSHOT };
 static const char *const SQL[STATEMENT_COUNT] = {
     [BY_NAME] = SUMMARY_COLUMNS ", checksum, text, snapshot" FROM_SESSIONS " WHERE s.name = ?1",
     [BY_ID] = SUMMARY_COLUMNS ", checksum, text, snapshot" FROM_SESSIONS " WHERE s.id = ?1",
+    [COUNT] = "SELECT count(*) FROM sessions",
     [LIST] = SUMMARY_COLUMNS FROM_SESSIONS " WHERE s.name >= ?1 AND s.name != ?2 ORDER BY s.name",
     [STRETCH] = "SELECT sample_count, earliest_ns, latest_ns, h.model, checksum, text, snapshot,"
                 " entries FROM history h LEFT JOIN models m ON m.id = h.model"
@@ -249,7 +250,7 @@ enum store_result store_read_stretch(struct store_reader *reader, struct store_s
     return finish(reader, row, sound ? STORE_FOUND : STORE_DAMAGED);
 }
 
-static enum store_result find_sample(struct store_reader *reader, uint64_t *sample,
+static enum store_result find_number(struct store_reader *reader, uint64_t *sample,
                                      sqlite3_stmt *row)
 {
     drop_copies(reader);
@@ -258,13 +259,18 @@ static enum store_result find_sample(struct store_reader *reader, uint64_t *samp
     return finish(reader, row, found ? STORE_FOUND : STORE_MISSING);
 }
 
+bool store_count_sessions(struct store_reader *reader, uint64_t *count)
+{
+    return find_number(reader, count, reader->statements[COUNT]) == STORE_FOUND;
+}
+
 enum store_result store_find_end(struct store_reader *reader, uint64_t *end, int64_t session,
                                  int64_t time_ns)
 {
     sqlite3_stmt *row = reader->statements[END];
     sqlite3_bind_int64(row, 1, session);
     sqlite3_bind_int64(row, 2, time_ns);
-    return find_sample(reader, end, row);
+    return find_number(reader, end, row);
 }
 
 enum store_result store_find_key(struct store_reader *reader, uint64_t *first_sample,
@@ -274,7 +280,7 @@ enum store_result store_find_key(struct store_reader *reader, uint64_t *first_sa
     sqlite3_bind_int64(row, 1, session);
     sqlite3_bind_int64(row, 2, (int64_t)sample);
     sqlite3_bind_int64(row, 3, time_ns);
-    return find_sample(reader, first_sample, row);
+    return find_number(reader, first_sample, row);
 }
 
 bool store_replay(struct store_reader *reader, const struct store_replay *replay)

@@ -23,6 +23,8 @@ const char *store_reader_message(const struct store_reader *reader);
 enum store_result store_read_session(struct store_reader *reader, struct store_session *session,
                                      const char *name, int64_t id);
 
+bool store_count_sessions(struct store_reader *reader, uint64_t *count);
+
 /* Sessions in the byte order of their names, without snapshots or model texts. */
 bool store_list(struct store_reader *reader, const char *prefix, const char *after, size_t limit,
                 void (*visit)(void *context, const struct store_session *session), void *context);

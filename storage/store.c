@@ -1,11 +1,14 @@
 #include "store.h"
 
+#include <limits.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <time.h>
 
+#include "backup.h"
 #include "batch.h"
 #include "database.h"
 
@@ -63,6 +66,7 @@ static bool commit_queued(struct store *store)
     if (committed) {
         store->progress.durable_ticket = last->ticket;
         store->progress.queued_bytes -= bytes;
+        store->progress.commits++;
     } else {
         memcpy(store->progress.message, message, sizeof message);
         last->next = store->first_queued;
@@ -113,6 +117,7 @@ static bool start(struct store *store, const char *path, char message[STORE_MESS
     store->progress.durable_ticket = (uint64_t)last_ticket;
     store->ticket = (uint64_t)last_ticket + 1;
 
+    store_backup_remove_leftover(path);
     store->path = strdup(path);
     snprintf(message, STORE_MESSAGE_BYTES, "out of memory or threads");
     return store->path != NULL &&
@@ -176,6 +181,16 @@ const char *store_path(const struct store *store)
     return store->path;
 }
 
+uint64_t store_file_bytes(const struct store *store)
+{
+    struct stat file;
+    struct stat log;
+    char log_path[PATH_MAX];
+    snprintf(log_path, sizeof log_path, "%s-wal", store->path);
+    return (stat(store->path, &file) == 0 ? (uint64_t)file.st_size : 0) +
+           (stat(log_path, &log) == 0 ? (uint64_t)log.st_size : 0);
+}
+
 int64_t store_new_id(struct store *store)
 {
     return ++store->last_id;
@@ -224,6 +239,21 @@ bool store_trim(struct store *store, uint64_t ticket)
     }
     store->open->trim_before = ticket;
     return true;
+}
+
+struct store_mark store_mark(const struct store *store)
+{
+    const struct batch *batch = store->open;
+    return batch != NULL ? (struct store_mark){batch->last_change, batch->bytes}
+                         : (struct store_mark){0};
+}
+
+void store_undo(struct store *store, struct store_mark mark)
+{
+    if (store->open != NULL) {
+        batch_drop_changes(store->open, mark.last);
+        store->open->bytes = mark.bytes;
+    }
 }
 
 void store_flush(struct store *store)

@@ -66,6 +66,7 @@ struct store_stretch {
 
 struct store_progress {
     uint64_t durable_ticket;
+    uint64_t commits;
     size_t queued_bytes;
     bool failing; /* the latest attempt to commit failed */
     char message[STORE_MESSAGE_BYTES];
@@ -80,6 +81,9 @@ struct store *store_open(const char *path, void (*wake)(void *context), void *co
 bool store_close(struct store *store, char message[STORE_MESSAGE_BYTES]);
 
 const char *store_path(const struct store *store);
+
+/* The size of the file and its log. */
+uint64_t store_file_bytes(const struct store *store);
 
 /* An id that no session has ever had. */
 int64_t store_new_id(struct store *store);
@@ -107,6 +111,15 @@ bool store_mark_damaged(struct store *store, int64_t session);
 
 /* Drops the journal of batches before this ticket, along with the writes made so far. */
 bool store_trim(struct store *store, uint64_t ticket);
+
+/* Takes back the saves and erasures made since a mark, which holds until the next flush. */
+struct store_mark {
+    struct change *last;
+    size_t bytes;
+};
+
+struct store_mark store_mark(const struct store *store);
+void store_undo(struct store *store, struct store_mark mark);
 
 void store_flush(struct store *store);
 void store_progress(struct store *store, struct store_progress *progress);

@@ -6,6 +6,8 @@
 static const double PAGE_BYTES = 256 << 10;
 static const double PAGE_NS = 100e6;
 
+static atomic_size_t all_claimed_bytes;
+
 void *job_create(size_t bytes, bool (*run)(struct job *, struct error *),
                  void (*release)(struct job *), struct error *err)
 {
@@ -27,8 +29,23 @@ void job_destroy(struct job *job)
     if (job->release != NULL) {
         job->release(job);
     }
+    all_claimed_bytes -= job->claimed_bytes;
+    buffer_free(&job->data);
     arena_free(&job->arena);
     free(job);
+}
+
+bool job_claim(struct job *job, size_t bytes, const char *advice, struct error *err)
+{
+    if (bytes > LIMIT_ANALYSIS_BYTES - job->claimed_bytes) {
+        return fail(err, ERROR_LIMIT,
+                    "this is over the limit of %d MiB of memory for one request; %s",
+                    LIMIT_ANALYSIS_BYTES >> 20, advice);
+    }
+    job->claimed_bytes += bytes;
+    return (all_claimed_bytes += bytes) <= LIMIT_ANALYSIS_SHARES * (size_t)LIMIT_ANALYSIS_BYTES ||
+           fail(err, ERROR_UNAVAILABLE,
+                "the server is at its limit on memory for analysis; try again later");
 }
 
 bool job_start_page(struct job *job, const struct engine *engine, unsigned detail,

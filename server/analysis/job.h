@@ -8,6 +8,8 @@
 #include "session/player.h"
 #include "session/rows.h"
 
+enum { JOB_DATA_BYTES = 512 << 10 };
+
 struct job {
     /* Does the work up to the next page, or to the end, which sets `done`. On any thread. */
     bool (*run)(struct job *job, struct error *err);
@@ -15,6 +17,9 @@ struct job {
 
     struct arena arena;
     struct rows page;
+    struct buffer data;   /* in place of a page, for a job that makes a file */
+    uint64_t total_bytes; /* of that file, or 0 if that is not known */
+    size_t claimed_bytes;
     uint64_t dropped; /* the session's oldest samples that are no longer kept */
     bool done;
     atomic_bool cancelled; /* may be set from any thread; `run` then soon fails */
@@ -32,6 +37,9 @@ static inline bool job_check(struct job *job, struct error *err)
            fail(err, ERROR_UNAVAILABLE, "the request was cancelled");
 }
 
+/* Asks for this much more of the memory that analysis may use. `advice` tells how to need less. */
+bool job_claim(struct job *job, size_t bytes, const char *advice, struct error *err);
+
 /* Empties the page. The first call sizes it, by its bytes and by the work that a row takes. */
 bool job_start_page(struct job *job, const struct engine *engine, unsigned detail,
                     struct error *err);
@@ -48,6 +56,10 @@ struct job *history_create(const struct registry *registry, const struct session
 
 struct job *smooth_create(const struct registry *registry, const struct session *session,
                           struct range range, size_t lag, unsigned detail, struct error *err);
+
+struct job *export_create(const struct registry *registry, struct session *session, bool state_only,
+                          struct error *err);
+struct job *backup_create(const struct registry *registry, struct error *err);
 
 struct forecast_request {
     uint64_t steps;

@@ -5,14 +5,14 @@ static bool add(struct recording *recording, const struct sample *sample, bool w
                 bool reordered, struct error *err)
 {
     struct engine *engine = player_engine(&recording->player);
-    if (recording->takes.size + recording->take_bytes > LIMIT_ANALYSIS_BYTES) {
-        return fail(err, ERROR_LIMIT,
-                    "the samples are over the limit of %d MiB of memory for one "
-                    "request; give a shorter range",
-                    LIMIT_ANALYSIS_BYTES >> 20);
-    }
+    size_t capacity = recording->takes.capacity;
     if (!buffer_reserve(&recording->takes, recording->take_bytes)) {
         return fail_memory(err);
+    }
+    if (recording->takes.capacity > capacity &&
+        !job_claim(recording->job, recording->takes.capacity - capacity, "give a shorter range",
+                   err)) {
+        return false;
     }
 
     size_t index = recording->count;
@@ -79,6 +79,7 @@ bool recording_load(struct recording *recording, struct job *job, struct range r
                     struct error *err)
 {
     struct player *player = &recording->player;
+    recording->job = job;
     if (!player_seek(player, 0, range, err) || !begin(recording, &job->arena, err)) {
         return false;
     }

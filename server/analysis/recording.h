@@ -15,6 +15,7 @@ struct take {
 };
 
 struct recording {
+    struct job *job;
     struct player player; /* owns the engines */
     struct buffer takes;
     size_t take_bytes;

@@ -172,11 +172,9 @@ static bool allocate_frames(struct smoother *s, struct error *err)
     s->segment_length =
         (size_t)fmax(1, fmax((double)SEGMENT_BYTES / (double)frame_bytes, sqrt((double)count)));
     s->frame_count = smaller(s->lag > 0 ? s->lag : s->segment_length, count) + 1;
-    if (2 * s->frame_count * frame_bytes > LIMIT_ANALYSIS_BYTES) {
-        return fail(err, ERROR_LIMIT,
-                    "this is over the limit of %d MiB of memory for one request; "
-                    "give a shorter %s",
-                    LIMIT_ANALYSIS_BYTES >> 20, s->lag > 0 ? "lag" : "range");
+    const char *advice = s->lag > 0 ? "give a shorter lag" : "give a shorter range";
+    if (!job_claim(&s->job, 2 * s->frame_count * frame_bytes, advice, err)) {
+        return false;
     }
 
     s->track = s->recording.start;

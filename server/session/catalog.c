@@ -57,6 +57,17 @@ void compiled_destroy(struct compiled *compiled)
     }
 }
 
+size_t compiled_bytes(const struct compiled *compiled)
+{
+    return compiled->model->arena.held_bytes + compiled->engine->filter->arena.held_bytes;
+}
+
+struct store_model compiled_stored_model(const struct compiled *compiled)
+{
+    return (struct store_model){compiled->model->text, compiled->model->name,
+                                filter_name(compiled->engine->filter)};
+}
+
 static struct compiled *find_text(struct catalog *catalog, const char *text)
 {
     struct table_entry *entry = table_find(&catalog->by_text, text);
@@ -101,6 +112,7 @@ struct compiled *catalog_add(struct catalog *catalog, struct compiled *fresh, co
 
     if (compiled == NULL && table_insert(&catalog->by_text, &fresh->by_text, fresh->model->text)) {
         compiled = catalog_share(fresh);
+        catalog->bytes += compiled_bytes(fresh);
     } else {
         compiled_destroy(fresh);
     }
@@ -128,6 +140,7 @@ struct compiled *catalog_load(struct catalog *catalog, const char *text, struct 
 void catalog_release(struct catalog *catalog, struct compiled *compiled)
 {
     if (compiled != NULL && --compiled->references == 0) {
+        catalog->bytes -= compiled_bytes(compiled);
         forget_request(catalog, compiled);
         table_remove(&catalog->by_text, &compiled->by_text);
         compiled_destroy(compiled);

@@ -5,6 +5,7 @@
 
 #include "base/table.h"
 #include "session/track.h"
+#include "storage/store.h"
 
 struct compiled {
     struct model *model;
@@ -20,6 +21,7 @@ struct compiled {
 struct catalog {
     struct table by_text;
     struct table by_request;
+    size_t bytes; /* of all its models, each with one engine */
 };
 
 /* One text for a whole source; NULL if memory runs out. */
@@ -27,6 +29,8 @@ const char *catalog_request_key(struct arena *arena, const struct model_source *
 
 struct compiled *compiled_create(const struct model_source *source, struct error *err);
 void compiled_destroy(struct compiled *compiled);
+size_t compiled_bytes(const struct compiled *compiled);
+struct store_model compiled_stored_model(const struct compiled *compiled);
 
 /* The next three return a reference, which catalog_release gives back, or NULL. */
 

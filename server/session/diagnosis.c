@@ -119,7 +119,8 @@ static double test_level(const struct model *model)
 /* A weighted sum of chi-squares is close to the scaled chi-square with its mean and variance. */
 static double nis_dof(const struct health *health)
 {
-    return 2 * health->nis_expected * health->nis_expected / health->nis_variance;
+    double dof = 2 * health->nis_expected * health->nis_expected / health->nis_variance;
+    return fmax(1e-3, fmin(dof, 1e7)); /* an imported state may hold anything */
 }
 
 void diagnosis_nis_band(double band[2], const struct engine *engine, const struct health *health)

@@ -2,15 +2,6 @@
 
 enum { FLAG_DATES = 1, FLAG_JUMP = 2, FLAG_CHANNELS = 4, ALL_FLAGS = 7, WORD = 8 };
 
-static void archive_array(struct archive *archive, const uint8_t **array, size_t bytes)
-{
-    if (archive_reading(archive)) {
-        *array = archive_skip(archive, bytes);
-    } else {
-        archive_bytes(archive, (void *)*array, bytes);
-    }
-}
-
 static void archive_entry(struct entry *entry, struct archive *archive)
 {
     unsigned flags = (entry->dates ? FLAG_DATES : 0) | (entry->jump ? FLAG_JUMP : 0) |
@@ -25,11 +16,11 @@ static void archive_entry(struct entry *entry, struct archive *archive)
     archive_count(archive, entry->count, UINT32_MAX);
     archive_count(archive, entry->value_count, UINT32_MAX);
 
-    archive_array(archive, &entry->times, entry->count * WORD);
+    archive_borrowed(archive, &entry->times, entry->count * WORD);
     if (flags & FLAG_CHANNELS) {
-        archive_array(archive, &entry->channels, entry->count);
+        archive_borrowed(archive, &entry->channels, entry->count);
     }
-    archive_array(archive, &entry->values, entry->value_count * WORD);
+    archive_borrowed(archive, &entry->values, entry->value_count * WORD);
 }
 
 bool entry_write(struct buffer *out, const struct entry *entry)
@@ -73,6 +64,15 @@ int64_t entry_time(const struct entry *entry, size_t index)
     int64_t time_ns = 0;
     memcpy(&time_ns, entry->times + index * WORD, WORD);
     return time_ns;
+}
+
+void entry_widen_span(const struct entry *entry, int64_t *earliest_ns, int64_t *latest_ns)
+{
+    for (size_t i = 0; i < entry->count; i++) {
+        int64_t time_ns = entry_time(entry, i);
+        *earliest_ns = time_ns < *earliest_ns ? time_ns : *earliest_ns;
+        *latest_ns = time_ns > *latest_ns ? time_ns : *latest_ns;
+    }
 }
 
 struct sample entry_next(struct entry *entry, struct engine *engine)

@@ -28,6 +28,9 @@ bool entry_read(struct entry *entry, struct archive *archive, const struct model
 
 int64_t entry_time(const struct entry *entry, size_t index);
 
+/* Widens a span of times to hold the entry's. */
+void entry_widen_span(const struct entry *entry, int64_t *earliest_ns, int64_t *latest_ns);
+
 /* Takes the first sample off the entry. Its values are in the engine until the next call. */
 struct sample entry_next(struct entry *entry, struct engine *engine);
 

@@ -3,29 +3,59 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+static bool fail_damaged(struct error *err, uint64_t position)
+{
+    return fail(err, ERROR_DAMAGED,
+                "the session's history is damaged at sample %" PRIu64
+                "; a range that starts later may still be readable",
+                position + 1);
+}
+
+static bool check_read(struct store_reader *reader, enum store_result result, uint64_t position,
+                       struct error *err)
+{
+    switch (result) {
+    case STORE_FOUND:
+        return true;
+    case STORE_MISSING:
+        return fail(err, ERROR_NO_RESULT,
+                    "this part of the history was dropped while it was being "
+                    "read, by retention, a reset or a delete");
+    case STORE_DAMAGED:
+        return fail_damaged(err, position);
+    default:
+        return fail(err, ERROR_UNAVAILABLE, "the server %s", store_reader_message(reader));
+    }
+}
+
 bool player_init(struct player *player, const struct registry *registry,
                  const struct session *session, struct error *err)
 {
     uint64_t received = session->timeline.received;
     uint64_t retained = registry->options.retained_samples;
+    const struct tail *tail = &session->tail;
+
+    /* The row is where the tail starts from, but only until the session is saved again. */
+    struct store_session row;
+    enum store_result result = store_read_session(registry->reader, &row, NULL, session->id);
+    if (!check_read(registry->reader, result, tail->first_sample, err)) {
+        return false;
+    }
 
     *player = (struct player){
         .path = store_path(registry->store),
         .id = session->id,
-        .model_text = strdup(session_model(session)->text),
-        .tail = session->tail,
+        .tail = tail_stretch(tail),
         .end = received,
         .first_kept = received > retained ? received - retained : 0,
     };
-    player->tail.entries = (struct buffer){0};
-
-    const struct buffer *entries = &session->tail.entries;
-    if (player->model_text == NULL ||
-        !buffer_append(&player->tail.entries, entries->bytes, entries->size)) {
-        player_free(player);
-        return fail_memory(err);
-    }
-    return true;
+    struct arena *arena = &player->arena;
+    player->tail.key = true;
+    player->tail.model_text = arena_text(arena, row.model.text);
+    player->tail.snapshot.data = arena_copy(arena, row.snapshot.data, row.snapshot.size);
+    player->tail.snapshot.size = row.snapshot.size;
+    player->tail.entries.data = arena_copy(arena, tail->entries.bytes, tail->entries.size);
+    return !arena->failed || fail_memory(err);
 }
 
 void player_free(struct player *player)
@@ -40,34 +70,8 @@ void player_free(struct player *player)
         free(era);
     }
     store_reader_close(player->reader);
-    buffer_free(&player->tail.entries);
-    free(player->model_text);
+    arena_free(&player->arena);
     *player = (struct player){0};
-}
-
-static bool fail_damaged(struct error *err, uint64_t position)
-{
-    return fail(err, ERROR_DAMAGED,
-                "the session's history is damaged at sample %" PRIu64
-                "; a range that starts later may still be readable",
-                position + 1);
-}
-
-static bool check_read(const struct player *player, enum store_result result, uint64_t position,
-                       struct error *err)
-{
-    switch (result) {
-    case STORE_FOUND:
-        return true;
-    case STORE_MISSING:
-        return fail(err, ERROR_NO_RESULT,
-                    "this part of the history was dropped while it was being "
-                    "read, by retention, a reset or a delete");
-    case STORE_DAMAGED:
-        return fail_damaged(err, position);
-    default:
-        return fail(err, ERROR_UNAVAILABLE, "the server %s", store_reader_message(player->reader));
-    }
 }
 
 static bool begin_era(struct player *player, const char *text, struct error *err)
@@ -118,17 +122,72 @@ static bool follow_model(struct player *player, const char *text, struct error *
     return true;
 }
 
+bool player_read_stretch(struct player *player, struct store_stretch *stretch, uint64_t position,
+                         struct error *err)
+{
+    if (position == player->tail.first_sample) {
+        *stretch = player->tail;
+        return true;
+    }
+    enum store_result result = store_read_stretch(player->reader, stretch, player->id, position);
+    return check_read(player->reader, result, position, err);
+}
+
+/* History may have grown since the player was made; the tail stands in for all of that. */
+static bool check_found(const struct player *player, uint64_t *position, enum store_result result,
+                        uint64_t if_missing, struct error *err)
+{
+    *position = result == STORE_MISSING ? if_missing : *position;
+    *position = *position < player->tail.first_sample ? *position : player->tail.first_sample;
+    return result == STORE_MISSING || check_read(player->reader, result, 0, err);
+}
+
+bool player_find_key(struct player *player, uint64_t *key, uint64_t first, int64_t from_ns,
+                     struct error *err)
+{
+    char message[STORE_MESSAGE_BYTES];
+    struct store_reader *reader = player->reader = store_reader_open(player->path, message);
+    if (reader == NULL) {
+        return fail(err, ERROR_UNAVAILABLE, "the server %s", message);
+    }
+
+    /* A longer retention than the one that trimmed the history brings nothing back. */
+    uint64_t tail = player->tail.first_sample;
+    uint64_t oldest = 0;
+    if (!check_found(player, &oldest, store_find_key(reader, &oldest, player->id, 0, INT64_MIN),
+                     tail, err)) {
+        return false;
+    }
+    player->first_kept = oldest > player->first_kept ? oldest : player->first_kept;
+    first = first > player->first_kept ? first : player->first_kept;
+
+    *key = tail;
+    return first >= tail ||
+           check_found(player, key, store_find_key(reader, key, player->id, first, from_ns), tail,
+                       err);
+}
+
+static bool find_end(struct player *player, struct range range, struct error *err)
+{
+    if (player->tail.sample_count > 0 && player->tail.earliest_ns <= range.to_ns) {
+        return true;
+    }
+    enum store_result result =
+        store_find_end(player->reader, &player->end, player->id, range.to_ns);
+    return check_found(player, &player->end, result, 0, err);
+}
+
 static bool start_at(struct player *player, const struct store_stretch *key, struct error *err)
 {
-    if (!begin_era(player, key != NULL ? key->model_text : player->model_text, err)) {
+    if (!key->key) {
+        return fail_damaged(err, key->first_sample);
+    }
+    if (!begin_era(player, key->model_text, err)) {
         return false;
     }
     player->session = session_create("", player->era->compiled);
     if (player->session == NULL) {
         return fail_memory(err);
-    }
-    if (key == NULL) {
-        return true;
     }
 
     struct archive archive = archive_reader(key->snapshot.data, key->snapshot.size);
@@ -141,57 +200,19 @@ static bool start_at(struct player *player, const struct store_stretch *key, str
            fail_damaged(err, key->first_sample);
 }
 
-static bool find_end(struct player *player, struct range range, struct error *err)
-{
-    if (player->tail.sample_count > 0 && player->tail.earliest_ns <= range.to_ns) {
-        return true;
-    }
-
-    uint64_t end = 0;
-    enum store_result result = store_find_end(player->reader, &end, player->id, range.to_ns);
-    player->end = end < player->tail.first_sample ? end : player->tail.first_sample;
-    return result == STORE_MISSING || check_read(player, result, 0, err);
-}
-
 bool player_seek(struct player *player, uint64_t first, struct range range, struct error *err)
 {
-    char message[STORE_MESSAGE_BYTES];
-    player->reader = store_reader_open(player->path, message);
-    if (player->reader == NULL) {
-        return fail(err, ERROR_UNAVAILABLE, "the server %s", message);
-    }
-    if (player->tail.first_sample == 0) {
-        return start_at(player, NULL, err);
-    }
-
-    /* A longer retention than the one that trimmed the history brings nothing back. */
-    uint64_t oldest = 0;
     uint64_t start = 0;
     struct store_stretch key;
-    first = first > player->first_kept ? first : player->first_kept;
-
-    bool found =
-        check_read(player, store_find_key(player->reader, &oldest, player->id, 0, INT64_MIN), 0,
-                   err) &&
-        check_read(player, store_find_key(player->reader, &start, player->id, first, range.from_ns),
-                   0, err) &&
-        find_end(player, range, err) &&
-        check_read(player, store_read_stretch(player->reader, &key, player->id, start), start, err);
-    player->first_kept = oldest > player->first_kept ? oldest : player->first_kept;
-    return found && (key.key || fail_damaged(err, start)) && start_at(player, &key, err);
+    return player_find_key(player, &start, first, range.from_ns, err) &&
+           find_end(player, range, err) && player_read_stretch(player, &key, start, err) &&
+           start_at(player, &key, err);
 }
 
 static bool next_stretch(struct player *player, struct error *err)
 {
-    uint64_t position = player_position(player);
-    if (position == player->tail.first_sample) {
-        player->stretch = archive_reader(player->tail.entries.bytes, player->tail.entries.size);
-        return follow_model(player, player->model_text, err);
-    }
-
     struct store_stretch stretch;
-    enum store_result result = store_read_stretch(player->reader, &stretch, player->id, position);
-    if (!check_read(player, result, position, err)) {
+    if (!player_read_stretch(player, &stretch, player_position(player), err)) {
         return false;
     }
     player->stretch = archive_reader(stretch.entries.data, stretch.entries.size);

@@ -25,8 +25,8 @@ struct player {
     /* What the session was when the player was made. */
     const char *path;
     int64_t id;
-    char *model_text;
-    struct tail tail;
+    struct arena arena;
+    struct store_stretch tail;
     uint64_t end;
     uint64_t first_kept; /* samples before this are no longer retained */
 
@@ -38,10 +38,18 @@ struct player {
     bool want_gain;
 };
 
-/* On the registry's thread, for a session that is not busy and whose row is on disk. */
+/* On the registry's thread, for a session that is not busy and whose row is on disk. Call
+ * player_free even if it fails. */
 bool player_init(struct player *player, const struct registry *registry,
                  const struct session *session, struct error *err);
 void player_free(struct player *player);
+
+/* For going over the stretches themselves, instead of player_seek: the key to start from, and then
+ * each stretch. The last, which may be empty, starts at tail.first_sample. */
+bool player_find_key(struct player *player, uint64_t *key, uint64_t first, int64_t from_ns,
+                     struct error *err);
+bool player_read_stretch(struct player *player, struct store_stretch *stretch, uint64_t position,
+                         struct error *err);
 
 /* Goes to a point at or before the first sample that is numbered `first` or later and may lie in
  * the range, and brings `end` forward to after the last that may. */

@@ -5,6 +5,8 @@
 
 #include "base/text.h"
 
+enum { USUAL_INTEGRATION_STEPS = 20 };
+
 static bool check_channels(const struct push_request *request, const struct model *model,
                            struct error *err)
 {
@@ -227,12 +229,6 @@ static bool count_resent(size_t *resent, const struct session *session,
     return true;
 }
 
-static const uint8_t *keep(struct arena *arena, const uint8_t *bytes, size_t size)
-{
-    uint8_t *copy = bytes != NULL ? arena_take(arena, size) : NULL;
-    return copy != NULL ? memcpy(copy, bytes, size) : NULL;
-}
-
 /* Moves the first samples of an entry into push->resent. */
 static void split_off_resent(struct push *push, struct arena *arena, struct entry *entry,
                              size_t count, size_t value_count)
@@ -240,9 +236,9 @@ static void split_off_resent(struct push *push, struct arena *arena, struct entr
     push->resent = (struct entry){
         .count = count,
         .value_count = value_count,
-        .times = keep(arena, entry->times, count * sizeof(int64_t)),
-        .channels = keep(arena, entry->channels, count),
-        .values = keep(arena, entry->values, value_count * sizeof(double)),
+        .times = arena_copy(arena, entry->times, count * sizeof(int64_t)),
+        .channels = entry->channels != NULL ? arena_copy(arena, entry->channels, count) : NULL,
+        .values = arena_copy(arena, entry->values, value_count * sizeof(double)),
     };
 
     entry->jump = false;
@@ -254,6 +250,12 @@ static void split_off_resent(struct push *push, struct arena *arena, struct entr
     entry->values += value_count * sizeof(double);
 }
 
+double push_sample_cost_ns(const struct filter *filter)
+{
+    return filter->step_cost_ns * (filter->cost_varies ? USUAL_INTEGRATION_STEPS : 1);
+}
+
+/* The limit on work leaves replays out: they are bounded by the rewind, and mostly far shorter. */
 static double estimate_cost(const struct session *session, const struct entry *entry)
 {
     const struct timeline *timeline = &session->timeline;
@@ -274,7 +276,14 @@ static bool check_size(const struct push_request *request, const struct engine *
 {
     size_t sample_bytes = values_of(request, engine->model, count) * sizeof(double);
     size_t row_bytes = rows_bytes_each(engine, request->detail);
+    double most = 1 + LIMIT_PUSH_SECONDS * 1e9 / push_sample_cost_ns(engine->filter);
 
+    if ((double)count > most) {
+        return fail(err, ERROR_LIMIT,
+                    "the push is over the limit on work for one request; with this "
+                    "model push at most %.0f samples at a time",
+                    floor(most));
+    }
     if (sample_bytes > LIMIT_REPLY_BYTES) {
         return fail(err, ERROR_LIMIT,
                     "with their missing values filled in, the samples are over "
@@ -339,26 +348,26 @@ static void add_row(struct push *push, struct engine *engine, const struct sampl
     }
 }
 
-void push_run(struct push *push, struct engine *engine)
+bool push_run(struct push *push, struct engine *engine, size_t most)
 {
     struct result *result = &engine->result;
-    size_t index = 0;
     result->want_gain = push->rows.detail & DETAIL_GAINS;
 
-    for (; push->resent.count > 0; index++) {
+    for (; push->resent.count > 0; push->index++) {
         struct sample sample = entry_next(&push->resent, engine);
         result_clear(result, engine->model, SAMPLE_DUPLICATE);
         add_row(push, engine, &sample);
     }
 
-    for (; push->fresh.count > 0; index++, push->applied++) {
+    for (; push->fresh.count > 0 && most > 0; most--, push->index++, push->applied++) {
         push->last = entry_apply_next(&push->fresh, &push->session->timeline, engine);
         push->alarm |= result->alarm;
         add_row(push, engine, &push->last);
 
         if (sample_is_refused(result->status) && push->refused++ < LIMIT_REFUSAL_REASONS) {
             push->refusals[push->refused - 1] =
-                (struct refusal){index, result->status, result->reason, result->subject};
+                (struct refusal){push->index, result->status, result->reason, result->subject};
         }
     }
+    return push->fresh.count == 0;
 }

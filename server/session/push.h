@@ -45,6 +45,7 @@ struct push {
     /* Results. */
     struct rows rows;
     struct sample last; /* the last fresh sample; its values are in the engine */
+    size_t index;       /* of the next sample */
     size_t applied;
     size_t refused;
     struct refusal refusals[LIMIT_REFUSAL_REASONS];
@@ -57,6 +58,10 @@ struct push {
 struct push *push_begin(struct arena *arena, struct registry *registry, struct session *session,
                         const struct push_request *request, struct error *err);
 
-void push_run(struct push *push, struct engine *engine);
+/* Applies up to `most` samples. Returns whether that was the last of them. */
+bool push_run(struct push *push, struct engine *engine, size_t most);
+
+/* What the limit on a push's work counts for one sample. */
+double push_sample_cost_ns(const struct filter *filter);
 
 #endif

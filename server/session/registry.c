@@ -1,4 +1,4 @@
-/* Finding, creating and removing sessions. */
+/* Finding sessions, and bringing them into memory. */
 #include <stdlib.h>
 #include <time.h>
 
@@ -7,6 +7,9 @@
 #include "session/registry_internal.h"
 
 enum { MOST_QUEUED_BYTES = 64 << 20 };
+
+/* Sessions leave memory only once they are saved, so for a while there may be this much more. */
+enum { MEMORY_HEADROOM_BYTES = 256 << 20 };
 
 void registry_poll(struct registry *registry)
 {
@@ -33,6 +36,24 @@ bool registry_check_writable(const struct registry *registry, struct error *err)
 bool registry_is_congested(const struct registry *registry)
 {
     return registry->progress.queued_bytes > MOST_QUEUED_BYTES && !registry->progress.failing;
+}
+
+bool registry_check_memory(const struct registry *registry, const struct compiled *compiled,
+                           struct error *err)
+{
+    uint64_t most = registry->options.memory_bytes + MEMORY_HEADROOM_BYTES;
+    size_t more = compiled != NULL ? compiled->engine->track_bytes : 0;
+
+    if (compiled != NULL && more + compiled_bytes(compiled) > most) {
+        return fail(err, ERROR_LIMIT,
+                    "one session of this model needs %zu MiB, which is over the "
+                    "limit on memory for live sessions (--memory)",
+                    (more + compiled_bytes(compiled)) >> 20);
+    }
+    return registry_memory_bytes(registry) + more <= most ||
+           fail(err, ERROR_UNAVAILABLE,
+                "the server is at its limit on memory for live sessions "
+                "(--memory); try again when some have left memory");
 }
 
 bool registry_check_name(const char *name, struct error *err)
@@ -76,8 +97,7 @@ struct session *registry_peek(const struct registry *registry, const char *name)
     return session != NULL && !session->erased ? session : NULL;
 }
 
-/* Takes the place of any session of that name, which can then only be an erased one. */
-static bool admit(struct registry *registry, struct session *session)
+bool registry_admit(struct registry *registry, struct session *session)
 {
     struct session *old = find_in_memory(registry, session->name);
     if (old != NULL) {
@@ -157,7 +177,7 @@ struct session *registry_load(struct registry *registry, const struct store_sess
 
     damaged |= compiled == NULL;
     struct session *session = restore(row, compiled, &damaged);
-    if (session != NULL && !admit(registry, session)) {
+    if (session != NULL && !registry_admit(registry, session)) {
         session_destroy(session);
         session = NULL;
     }
@@ -197,157 +217,9 @@ struct session *registry_find(struct registry *registry, const char *name, struc
         error_set(err, ERROR_UNAVAILABLE, "the server %s", store_reader_message(registry->reader));
         return NULL;
     }
-    return registry_load(registry, &row, result == STORE_DAMAGED, err);
-}
-
-static struct store_model stored_model(const struct compiled *compiled)
-{
-    return (struct store_model){compiled->model->text, compiled->model->name,
-                                filter_name(compiled->engine->filter)};
-}
-
-/* Gives a session at its prior a row of its own. */
-static bool save_new(struct registry *registry, struct session *session, int64_t replaces)
-{
-    session->id = store_new_id(registry->store);
-    session->updated_ns = registry->now_ns;
-
-    struct store_save save = {
-        .session.model = stored_model(session->compiled),
-        .is_new = true,
-        .replaces = replaces,
-    };
-    if (!registry_save(registry, session, save)) {
-        return false;
-    }
-    registry->roster_ticket = session->ticket;
-    return true;
-}
-
-struct session *registry_create(struct registry *registry, const char *name,
-                                struct compiled *compiled, uint64_t origin, struct error *err)
-{
-    if (!registry_check_writable(registry, err)) {
-        return NULL;
-    }
-
-    struct session *old = find_in_memory(registry, name);
-    uint64_t erased_ticket = old != NULL ? old->ticket : 0;
-    struct session *session = session_create(name, compiled);
-    if (session != NULL && !admit(registry, session)) {
-        session_destroy(session);
-        session = NULL;
-    }
-    if (session == NULL) {
-        fail_memory(err);
-        return NULL;
-    }
-
-    session->origin = origin;
-    session->created_ns = registry->now_ns;
-    if (!save_new(registry, session, 0)) {
-        /* It still has to hide an old row whose erasure is on its way to the disk. */
-        session->erased = true;
-        session->ticket = erased_ticket;
-        fail_memory(err);
-        return NULL;
-    }
-    return session;
-}
-
-/* A new id leaves the old entries in the journal without an owner. */
-bool registry_reset(struct registry *registry, struct session *session, struct error *err)
-{
-    if (!registry_check_writable(registry, err)) {
-        return false;
-    }
-    if (session->compiled == NULL) {
-        return fail(err, ERROR_DAMAGED,
-                    "the model of session '%s' is damaged, so it can only be "
-                    "deleted",
-                    session->name);
-    }
-
-    struct session *fresh = session_create(session->name, session->compiled);
-    if (fresh == NULL) {
-        return fail_memory(err);
-    }
-    fresh->origin = session->origin;
-    fresh->created_ns = session->created_ns;
-    fresh->sources = session->sources;
-
-    bool saved = save_new(registry, fresh, session->id);
-    if (saved) {
-        struct timeline old = session->timeline;
-        session->timeline = fresh->timeline;
-        fresh->timeline = old;
-
-        registry_drop_tail(registry, session);
-        session->id = fresh->id;
-        session->bytes_since_key = fresh->bytes_since_key;
-        session->updated_ns = fresh->updated_ns;
-        session->ticket = session->save_ticket = fresh->ticket;
-        session->dates = session->damaged = false;
-        registry_recount(registry, session);
-    }
-    fresh->sources = (struct sources){0};
-    session_destroy(fresh);
-    return saved || fail_memory(err);
-}
-
-bool registry_erase(struct registry *registry, struct session *session, struct error *err)
-{
-    if (!registry_check_writable(registry, err)) {
-        return false;
-    }
-    if (!store_erase(registry->store, session->id)) {
-        return fail_memory(err);
-    }
-
-    session->erased = true;
-    session->ticket = registry->roster_ticket = store_ticket(registry->store);
-    registry_drop_tail(registry, session);
-    timeline_free(&session->timeline);
-    registry_recount(registry, session);
-    return true;
-}
-
-bool registry_retune(struct registry *registry, struct session *session, struct compiled *compiled,
-                     struct error *err)
-{
-    if (compiled == session->compiled) {
-        return true;
-    }
-    if (!registry_check_writable(registry, err)) {
-        return false;
-    }
-    if (!timeline_can_retune(session->compiled->engine, compiled->engine)) {
-        return fail(err, ERROR_UNSUPPORTED,
-                    "these values change the shape of the session's state, "
-                    "so they need a new session");
-    }
-
-    /* The old timeline is kept until the new one's row is queued. */
-    struct timeline old_timeline = session->timeline;
-    struct compiled *old_compiled = session->compiled;
-    struct timeline retuned;
-    if (!timeline_retune(&retuned, &old_timeline, compiled->engine)) {
-        return fail_memory(err);
-    }
-    session->timeline = retuned;
-    session->compiled = compiled;
-
-    if (!registry_save(registry, session,
-                       (struct store_save){.session.model = stored_model(compiled)})) {
-        timeline_free(&session->timeline);
-        session->timeline = old_timeline;
-        session->compiled = old_compiled;
-        return fail_memory(err);
-    }
-    timeline_free(&old_timeline);
-    catalog_share(compiled);
-    catalog_release(&registry->catalog, old_compiled);
-    return true;
+    return registry_check_memory(registry, NULL, err)
+               ? registry_load(registry, &row, result == STORE_DAMAGED, err)
+               : NULL;
 }
 
 struct listing {

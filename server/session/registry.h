@@ -5,18 +5,27 @@
 #ifndef SESSION_REGISTRY_H
 #define SESSION_REGISTRY_H
 
+#include <stdatomic.h>
+
 #include "session/session.h"
 #include "storage/reader.h"
 
 struct registry_options {
     const char *path;
     uint64_t retained_samples; /* of history, for each session */
-    size_t memory_bytes;       /* beyond this, the sessions unused longest leave memory */
-    int64_t idle_ns;           /* and so do all that are unused this long */
+    uint64_t most_sessions;
+    uint64_t memory_bytes; /* beyond this, the sessions unused longest leave memory */
+    int64_t idle_ns;       /* and so do all that are unused this long */
 
     /* Called on another thread when registry_poll would have news. */
     void (*wake)(void *context);
     void *context;
+};
+
+/* The model is that of a key stretch. */
+struct imported_stretch {
+    struct store_stretch stretch;
+    struct store_model model;
 };
 
 struct registry {
@@ -30,6 +39,7 @@ struct registry {
     struct list by_use;  /* the least recently used first */
     struct list unsaved; /* sessions with a tail, the oldest first */
     size_t session_bytes;
+    uint64_t session_count; /* on disk or not */
 
     int64_t now_ns;          /* the wall clock, set by registry_poll */
     uint64_t journal_offset; /* bytes appended so far */
@@ -44,6 +54,12 @@ bool registry_open(struct registry *registry, const struct registry_options *opt
 
 /* Saves every session, so that nothing is left to replay. No session may be busy. */
 bool registry_close(struct registry *registry, struct error *err);
+
+/* Returns a descriptor of a copy of all that is durable, or -1. From any thread. */
+int registry_back_up(const struct registry *registry, atomic_bool *cancelled, struct error *err);
+
+/* The size of the database. */
+uint64_t registry_file_bytes(const struct registry *registry);
 
 /* Reads the clock and the store's progress. */
 void registry_poll(struct registry *registry);
@@ -67,9 +83,20 @@ bool registry_check_writable(const struct registry *registry, struct error *err)
 /* Whether so much is waiting for the disk that further changes should wait too. */
 bool registry_is_congested(const struct registry *registry);
 
+/* Of the sessions in memory and their models. */
+static inline size_t registry_memory_bytes(const struct registry *registry)
+{
+    return registry->session_bytes + registry->catalog.bytes;
+}
+
 /* The name must be free. */
 struct session *registry_create(struct registry *registry, const char *name,
                                 struct compiled *compiled, uint64_t origin, struct error *err);
+
+/* Adds a session that was made elsewhere, with its history, all or nothing. The name must be free,
+ * and the session's model in the catalog. Takes over the session if it succeeds. */
+bool registry_import(struct registry *registry, struct session *session,
+                     const struct imported_stretch *stretches, size_t count, struct error *err);
 
 /* For sessions that are not busy. They change nothing if they fail. */
 bool registry_reset(struct registry *registry, struct session *session, struct error *err);

@@ -6,6 +6,13 @@
 
 /* registry.c */
 
+/* Puts a session in memory, in the place of any erased one of its name. */
+bool registry_admit(struct registry *registry, struct session *session);
+
+/* Whether one more session fits in memory. `compiled` is NULL if its model is not known yet. */
+bool registry_check_memory(const struct registry *registry, const struct compiled *compiled,
+                           struct error *err);
+
 /* Puts a stored row in memory, as a damaged session if it must be. */
 struct session *registry_load(struct registry *registry, const struct store_session *row,
                               bool damaged, struct error *err);

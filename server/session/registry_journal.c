@@ -53,14 +53,8 @@ bool registry_save(struct registry *registry, struct session *session, struct st
     uint64_t spacing =
         KEY_SPACING_BYTES + KEY_SPACING_SNAPSHOTS * session->compiled->engine->track_bytes;
 
-    save.stretch = (struct store_stretch){
-        .first_sample = tail->first_sample,
-        .sample_count = tail->sample_count,
-        .earliest_ns = tail->earliest_ns,
-        .latest_ns = tail->latest_ns,
-        .entries = {tail->entries.bytes, tail->entries.size},
-        .key = since_key >= spacing,
-    };
+    save.stretch = tail_stretch(tail);
+    save.stretch.key = since_key >= spacing;
 
     /* History after a change of model must say which model it follows. */
     if (save.session.model.text != NULL) {
@@ -92,11 +86,7 @@ static void note_entry(struct registry *registry, struct session *session,
         tail->since_ns = registry->now_ns;
         list_append(&registry->unsaved, &session->unsaved);
     }
-    for (size_t i = 0; i < entry->count; i++) {
-        int64_t time_ns = entry_time(entry, i);
-        tail->earliest_ns = time_ns < tail->earliest_ns ? time_ns : tail->earliest_ns;
-        tail->latest_ns = time_ns > tail->latest_ns ? time_ns : tail->latest_ns;
-    }
+    entry_widen_span(entry, &tail->earliest_ns, &tail->latest_ns);
     tail->sample_count += entry->count;
     registry->journal_offset += bytes;
 

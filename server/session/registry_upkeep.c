@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "session/registry_internal.h"
+#include "storage/backup.h"
 
 /* Of saves and of evictions in one call, so that upkeep never holds up requests for long. */
 enum { MOST_AT_ONCE = 64 };
@@ -35,6 +36,8 @@ bool registry_open(struct registry *registry, const struct registry_options *opt
     registry->reader = store_reader_open(store_path(registry->store), message);
     if (registry->reader == NULL) {
         error_set(err, ERROR_UNAVAILABLE, "%s", message);
+    } else if (!store_count_sessions(registry->reader, &registry->session_count)) {
+        error_set(err, ERROR_UNAVAILABLE, "%s", store_reader_message(registry->reader));
     } else if (registry_recover(registry, err)) {
         return true;
     }
@@ -95,7 +98,7 @@ static bool evict_unused(struct registry *registry)
     for (int i = 0; i < MOST_AT_ONCE && link != NULL; i++) {
         struct session *session = container_of(link, struct session, by_use);
         bool idle = llabs(registry->now_ns - session->used_ns) > registry->options.idle_ns;
-        if (!idle && registry->session_bytes <= registry->options.memory_bytes) {
+        if (!idle && registry_memory_bytes(registry) <= registry->options.memory_bytes) {
             return false;
         }
         link = link->next;
@@ -124,6 +127,21 @@ bool registry_upkeep(struct registry *registry)
     }
     store_flush(registry->store);
     return more;
+}
+
+int registry_back_up(const struct registry *registry, atomic_bool *cancelled, struct error *err)
+{
+    char message[STORE_MESSAGE_BYTES];
+    int copy = store_backup(store_path(registry->store), cancelled, message);
+    if (copy < 0) {
+        error_set(err, ERROR_UNAVAILABLE, "the server %s", message);
+    }
+    return copy;
+}
+
+uint64_t registry_file_bytes(const struct registry *registry)
+{
+    return store_file_bytes(registry->store);
 }
 
 bool registry_close(struct registry *registry, struct error *err)

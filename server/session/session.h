@@ -23,6 +23,17 @@ struct tail {
     int64_t since_ns;
 };
 
+static inline struct store_stretch tail_stretch(const struct tail *tail)
+{
+    return (struct store_stretch){
+        .first_sample = tail->first_sample,
+        .sample_count = tail->sample_count,
+        .earliest_ns = tail->earliest_ns,
+        .latest_ns = tail->latest_ns,
+        .entries = {tail->entries.bytes, tail->entries.size},
+    };
+}
+
 struct session {
     int64_t id;
     struct compiled *compiled; /* NULL only if the model itself is damaged */

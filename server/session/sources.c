@@ -84,7 +84,7 @@ void sources_archive(struct sources *sources, struct archive *archive)
             archive_out_of_memory(archive);
             return;
         }
-        archive_count(archive, (*at)->sequence, INT64_MAX);
+        archive_count(archive, (*at)->sequence, INT64_MAX / 2);
         (*at)->marked = fresh ? (*at)->sequence : (*at)->marked;
     }
 }

@@ -133,7 +133,7 @@ bool timeline_retune(struct timeline *retuned, const struct timeline *old,
 
 void timeline_archive(struct timeline *timeline, struct engine *engine, struct archive *archive)
 {
-    archive_count(archive, timeline->received, INT64_MAX);
+    archive_count(archive, timeline->received, INT64_MAX / 2);
     if (timeline->received == 0) {
         return;
     }
@@ -141,6 +141,7 @@ void timeline_archive(struct timeline *timeline, struct engine *engine, struct a
     archive_count(archive, timeline->stray_run, UINT32_MAX);
     archive_words(archive, &timeline->stray_ns, 1);
     track_archive(engine, timeline->track, archive);
+    archive->failed |= timeline->track->samples > timeline->received;
     if (timeline->rewind != NULL) {
         rewind_archive(timeline->rewind, engine, archive);
     }

@@ -254,6 +254,15 @@ void track_forget_health(const struct engine *engine, struct track *track)
     memset(track_health(engine, track, 0), 0, engine->state_offset - engine->health_offsets[0]);
 }
 
+static bool is_a_belief(struct engine *engine, const struct gaussian *state)
+{
+    bool sound = gaussian_is_finite(state, &engine->filter->algebra);
+    for (size_t i = 0; i < state->axes; i++) {
+        sound &= gaussian_ud(state).D[i] >= 0;
+    }
+    return sound;
+}
+
 void track_archive(struct engine *engine, struct track *track, struct archive *archive)
 {
     const struct model *model = engine->model;
@@ -269,4 +278,8 @@ void track_archive(struct engine *engine, struct track *track, struct archive *a
         health_archive(track_health(engine, track, i), &model->channels[i], archive);
     }
     filter_archive(engine->filter, track_state(engine, track), archive);
+
+    if (archive_reading(archive) && !is_a_belief(engine, track_state(engine, track))) {
+        archive->failed = true;
+    }
 }

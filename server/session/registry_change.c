@@ -1,0 +1,199 @@
+/* Creating, resetting, retuning and removing sessions. */
+#include <inttypes.h>
+
+#include "session/registry_internal.h"
+
+/* Gives a session at its prior a row of its own. */
+static bool save_new(struct registry *registry, struct session *session, int64_t replaces)
+{
+    session->id = store_new_id(registry->store);
+    session->updated_ns = registry->now_ns;
+
+    struct store_save save = {
+        .session.model = compiled_stored_model(session->compiled),
+        .is_new = true,
+        .replaces = replaces,
+    };
+    return registry_save(registry, session, save);
+}
+
+static bool check_room(const struct registry *registry, const struct compiled *compiled,
+                       struct error *err)
+{
+    if (registry->session_count >= registry->options.most_sessions) {
+        return fail(err, ERROR_LIMIT,
+                    "the server is at its limit of %" PRIu64 " sessions (--max-sessions)",
+                    registry->options.most_sessions);
+    }
+    return registry_check_writable(registry, err) && registry_check_memory(registry, compiled, err);
+}
+
+/* Keeps the writes since `mark` and puts the session in memory, or takes them back. */
+static bool settle(struct registry *registry, struct session *session, bool saved,
+                   struct store_mark mark, struct error *err)
+{
+    if (!saved || !registry_admit(registry, session)) {
+        store_undo(registry->store, mark);
+        return fail_memory(err);
+    }
+    registry->roster_ticket = session->ticket;
+    registry->session_count++;
+    return true;
+}
+
+struct session *registry_create(struct registry *registry, const char *name,
+                                struct compiled *compiled, uint64_t origin, struct error *err)
+{
+    if (!check_room(registry, compiled, err)) {
+        return NULL;
+    }
+    struct session *session = session_create(name, compiled);
+    if (session == NULL) {
+        fail_memory(err);
+        return NULL;
+    }
+    session->origin = origin;
+    session->created_ns = registry->now_ns;
+
+    struct store_mark mark = store_mark(registry->store);
+    if (!settle(registry, session, save_new(registry, session, 0), mark, err)) {
+        session_destroy(session);
+        return NULL;
+    }
+    return session;
+}
+
+/* The row goes through the states it once had, since a key stretch takes its start from the row. */
+static bool save_history(struct registry *registry, const struct session *session,
+                         const struct imported_stretch *stretches, size_t count)
+{
+    bool saved = true;
+    for (size_t i = 0; saved && i < count; i++) {
+        struct store_save save = {
+            .session = {session->id, session->name, stretches[i].model, session_summary(session),
+                        .snapshot = stretches[i].stretch.snapshot},
+            .is_new = i == 0,
+        };
+        saved = !stretches[i].stretch.key || store_save(registry->store, &save);
+
+        save.is_new = false;
+        save.session.model.text = NULL;
+        save.session.snapshot.size = 0;
+        save.stretch = stretches[i].stretch;
+        saved = saved && store_save(registry->store, &save);
+    }
+    return saved;
+}
+
+bool registry_import(struct registry *registry, struct session *session,
+                     const struct imported_stretch *stretches, size_t count, struct error *err)
+{
+    if (!check_room(registry, session->compiled, err)) {
+        return false;
+    }
+    session->id = store_new_id(registry->store);
+    session->tail.first_sample = session->timeline.received;
+
+    struct store_mark mark = store_mark(registry->store);
+    struct store_save save = {.session.model = compiled_stored_model(session->compiled),
+                              .is_new = count == 0};
+    bool saved =
+        save_history(registry, session, stretches, count) && registry_save(registry, session, save);
+    return settle(registry, session, saved, mark, err);
+}
+
+/* A new id leaves the old entries in the journal without an owner. */
+bool registry_reset(struct registry *registry, struct session *session, struct error *err)
+{
+    if (!registry_check_writable(registry, err)) {
+        return false;
+    }
+    if (session->compiled == NULL) {
+        return fail(err, ERROR_DAMAGED,
+                    "the model of session '%s' is damaged, so it can only be "
+                    "deleted",
+                    session->name);
+    }
+
+    struct session *fresh = session_create(session->name, session->compiled);
+    if (fresh == NULL) {
+        return fail_memory(err);
+    }
+    fresh->origin = session->origin;
+    fresh->created_ns = session->created_ns;
+    fresh->sources = session->sources;
+
+    bool saved = save_new(registry, fresh, session->id);
+    if (saved) {
+        struct timeline old = session->timeline;
+        session->timeline = fresh->timeline;
+        fresh->timeline = old;
+
+        registry_drop_tail(registry, session);
+        session->id = fresh->id;
+        session->bytes_since_key = fresh->bytes_since_key;
+        session->updated_ns = fresh->updated_ns;
+        session->ticket = session->save_ticket = registry->roster_ticket = fresh->ticket;
+        session->dates = session->damaged = false;
+        registry_recount(registry, session);
+    }
+    fresh->sources = (struct sources){0};
+    session_destroy(fresh);
+    return saved || fail_memory(err);
+}
+
+bool registry_erase(struct registry *registry, struct session *session, struct error *err)
+{
+    if (!registry_check_writable(registry, err)) {
+        return false;
+    }
+    if (!store_erase(registry->store, session->id)) {
+        return fail_memory(err);
+    }
+
+    session->erased = true;
+    registry->session_count--;
+    session->ticket = registry->roster_ticket = store_ticket(registry->store);
+    registry_drop_tail(registry, session);
+    timeline_free(&session->timeline);
+    registry_recount(registry, session);
+    return true;
+}
+
+bool registry_retune(struct registry *registry, struct session *session, struct compiled *compiled,
+                     struct error *err)
+{
+    if (compiled == session->compiled) {
+        return true;
+    }
+    if (!registry_check_writable(registry, err)) {
+        return false;
+    }
+    if (!timeline_can_retune(session->compiled->engine, compiled->engine)) {
+        return fail(err, ERROR_UNSUPPORTED,
+                    "these values change the shape of the session's state, "
+                    "so they need a new session");
+    }
+
+    /* The old timeline is kept until the new one's row is queued. */
+    struct timeline old_timeline = session->timeline;
+    struct compiled *old_compiled = session->compiled;
+    struct timeline retuned;
+    if (!timeline_retune(&retuned, &old_timeline, compiled->engine)) {
+        return fail_memory(err);
+    }
+    session->timeline = retuned;
+    session->compiled = compiled;
+
+    if (!registry_save(registry, session,
+                       (struct store_save){.session.model = compiled_stored_model(compiled)})) {
+        timeline_free(&session->timeline);
+        session->timeline = old_timeline;
+        session->compiled = old_compiled;
+        return fail_memory(err);
+    }
+    timeline_free(&old_timeline);
+    catalog_share(compiled);
+    catalog_release(&registry->catalog, old_compiled);
+    return true;
+}
