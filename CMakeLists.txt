@@ -32,6 +32,7 @@ add_subdirectory(proto)
 add_subdirectory(storage)
 add_subdirectory(server)
 add_subdirectory(client)
+add_subdirectory(deploy)
 
 if(KALMAND_TESTS)
     enable_testing()
