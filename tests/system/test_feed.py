@@ -180,6 +180,26 @@ def test_each_key_has_its_own_session_and_clock(daemon):
     assert sessions(daemon) == {"fleet/a": 3, "fleet/b": 2}
 
 
+def test_mixed_keys_are_answered_in_order_as_if_each_came_alone(daemon):
+    # More rows than all the blocks under way hold, and one key that fills pushes by itself.
+    keys = ["busy" if t > 150_000 and t % 9 else f"k{t * t % 11}" for t in range(200_000)]
+    lines = [f"{key},{t},{t % 13}\n" for t, key in enumerate(keys)]
+    flags = "--model", daemon.file(WALK, ".yaml"), "--map", "z=z"
+    rows = daemon.feed("fleet", "id,time,z\n" + "".join(lines), "--by", "id", *flags)
+    assert [row.pop("session") for row in rows] == [f"fleet/{key}" for key in keys]
+
+    for key in "busy", "k3":
+        own = [i for i, each in enumerate(keys) if each == key]
+        alone = daemon.feed(key, "id,time,z\n" + "".join(lines[i] for i in own), *flags)
+        assert [rows[i] for i in own] == alone
+
+
+def test_a_refusal_among_mixed_keys_names_its_line(daemon):
+    text = "id,time,z\na,1,1\nb,1,1\na,2,2\nb,2,inf\na,3,3\n"
+    done = attempt(daemon, "fleet", text, "--by", "id", "--model", daemon.file(WALK, ".yaml"))
+    assert "line 5: invalid" in done.stderr and "1 of 5 samples refused" in done.stderr
+
+
 def test_a_key_without_a_fitting_session_sends_nothing(daemon):
     daemon.ctl("create", "fleet/a", "level")
     daemon.ctl("create", "fleet/b", "trend")
