@@ -24,8 +24,10 @@ kalmand_layer(analysis kalmand_session PkgConfig::NLOPT Threads::Threads)
 add_subdirectory(http)
 kalmand_layer(net kalmand_analysis kalmand_http kalmand_proto PkgConfig::LIBUV PkgConfig::OPENSSL)
 
-add_executable(kalmand main.c options.c token_command.c)
-target_link_libraries(kalmand PRIVATE kalmand_net)
+add_library(kalmand_main OBJECT main.c options.c token_command.c)
+target_link_libraries(kalmand_main PUBLIC kalmand_net)
+add_executable(kalmand)
+target_link_libraries(kalmand PRIVATE kalmand_main)
 
 file(GLOB presets CONFIGURE_DEPENDS model/presets/*.yaml)
 add_custom_command(

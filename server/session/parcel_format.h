@@ -22,8 +22,7 @@ static inline void archive_blob(struct archive *archive, struct store_bytes *blo
 /* The same with its closing NUL. When reading, a text that is not one comes back empty. */
 static inline void archive_string(struct archive *archive, const char **text)
 {
-    bool reading = archive_reading(archive);
-    struct store_bytes blob = {(const uint8_t *)*text, reading ? 0 : strlen(*text) + 1};
+    struct store_bytes blob = {(const uint8_t *)*text, *text != NULL ? strlen(*text) + 1 : 0};
     archive_blob(archive, &blob);
 
     bool sound = blob.data != NULL && strnlen((const char *)blob.data, blob.size) + 1 == blob.size;
