@@ -40,6 +40,7 @@ static bool grow(struct arena *arena, size_t needed_bytes)
         bytes = needed_bytes;
     }
     if (arena->cap_bytes > 0 && arena->held_bytes + bytes > arena->cap_bytes) {
+        arena->capped = true;
         return false;
     }
 

@@ -13,6 +13,7 @@ struct arena {
     size_t held_bytes;
     size_t cap_bytes; /* 0 for none */
     bool failed;      /* an allocation returned NULL; lets a caller check many at once */
+    bool capped;      /* and that was because of the cap */
 };
 
 /* Memory aligned to 16 bytes, or NULL. arena_take leaves its contents undefined. */

@@ -53,7 +53,10 @@ static void refuse(struct call *call)
         connection->server->counters.denials++;
         connection_warn(connection, "denied", call->err->message);
     }
-    if (code == ERROR_BAD_FRAME || connection->grant.role == ROLE_NONE) {
+
+    /* Without the request's id, the client could not tell which of its requests went unanswered. */
+    bool unread = code == ERROR_BAD_FRAME || (code == ERROR_UNAVAILABLE && call->id == 0);
+    if (unread || connection->grant.role == ROLE_NONE) {
         connection_dismiss(connection);
     }
 }

@@ -109,6 +109,10 @@ PB(Request) * wire_decode(struct arena *arena, uint64_t *id, const uint8_t *byte
     arena->cap_bytes = 0;
     *id = request != NULL ? request->id : 0;
 
+    if (request == NULL && arena->failed && !arena->capped) {
+        fail_memory(err);
+        return NULL;
+    }
     if (request == NULL) {
         error_set(err, ERROR_BAD_FRAME, "%s",
                   arena->failed ? "the request takes more memory to decode than the server allows"

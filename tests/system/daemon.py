@@ -32,6 +32,8 @@ def wait_until(condition, what):
 
 
 class Daemon:
+    program = "kalmand"
+
     def __init__(self, home):
         self.home = home
         self.db = home / "state.db"
@@ -42,7 +44,8 @@ class Daemon:
     def start(self, *flags, same_port=False, **popen):
         self.log = self.file("", ".log")
         listen = self.address if same_port else "127.0.0.1:0"
-        command = [BIN / "kalmand", "--listen", listen, "--db", self.db, "--http", "off", *flags]
+        command = [BIN / self.program, "--listen", listen, "--db", self.db, "--http", "off",
+                   *flags]
         with self.log.open("w") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log, **popen)
         self.address = wait_until(self._announced_address, "kalmand to listen")

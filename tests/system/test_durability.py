@@ -50,8 +50,8 @@ def query(daemon, sql):
         return db.execute(sql).fetchall()
 
 
-def run_kalmand(db, *flags):
-    return subprocess.run([BIN / "kalmand", "--listen", "127.0.0.1:0", "--db", db, *flags],
+def run_kalmand(db):
+    return subprocess.run([BIN / "kalmand", "--listen", "127.0.0.1:0", "--http", "off", "--db", db],
                           capture_output=True, text=True, timeout=PATIENCE_S)
 
 

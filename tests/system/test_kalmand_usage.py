@@ -9,7 +9,8 @@ from daemon import BIN, PATIENCE_S
 
 
 def kalmand(folder, *flags, **variables):
-    return subprocess.run([BIN / "kalmand", *flags], cwd=folder, env={**os.environ, **variables},
+    return subprocess.run([BIN / "kalmand", "--http", "off", *flags], cwd=folder,
+                          env={**os.environ, **variables},
                           capture_output=True, text=True, timeout=PATIENCE_S)
 
 
