@@ -83,10 +83,10 @@ double ud_update(struct ud P, double *b, const double *f, double r)
             update_column_exactly(u, b, lambda, v, j + 1);
             continue;
         }
-        for (size_t i = 0; i <= j; i += PACK) {
-            pack old = PACK_AT(u, i);
-            PACK_AT(u, i) = old + lambda * PACK_AT(b, i);
-            PACK_AT(b, i) += v * old;
+        for (size_t i = 0; i <= j; i += PACK / 2) {
+            half_pack old = HALF_AT(u, i);
+            HALF_AT(u, i) = old + lambda * HALF_AT(b, i);
+            HALF_AT(b, i) += v * old;
         }
     }
     return s;

@@ -15,6 +15,11 @@ typedef double pack __attribute__((vector_size(PACK * sizeof(double)), aligned(8
 
 #define PACK_AT(vector, i) (*(pack *)((vector) + (i)))
 
+/* The busiest loops work on halves. Without AVX, GCC passes a whole pack through the stack. */
+typedef double half_pack __attribute__((vector_size(sizeof(pack) / 2), aligned(8), may_alias));
+
+#define HALF_AT(vector, i) (*(half_pack *)((vector) + (i)))
+
 static inline size_t padded(size_t n)
 {
     return (n + PACK - 1) / PACK * PACK;
@@ -46,17 +51,20 @@ static inline void vector_scale(double *y, double a, const double *x, size_t n)
 static inline void vector_add(double *y, double a, const double *x, size_t n)
 {
     for (size_t i = 0; i < n; i += PACK) {
-        PACK_AT(y, i) += a * PACK_AT(x, i);
+        HALF_AT(y, i) += a * HALF_AT(x, i);
+        HALF_AT(y, i + 2) += a * HALF_AT(x, i + 2);
     }
 }
 
 static inline double vector_dot(const double *x, const double *y, size_t n)
 {
-    pack sum = {0};
+    half_pack low = {0};
+    half_pack high = {0};
     for (size_t i = 0; i < n; i += PACK) {
-        sum += PACK_AT(x, i) * PACK_AT(y, i);
+        low += HALF_AT(x, i) * HALF_AT(y, i);
+        high += HALF_AT(x, i + 2) * HALF_AT(y, i + 2);
     }
-    return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+    return (low[0] + high[0]) + (low[1] + high[1]);
 }
 
 /* y = A x, for the first n rows of `count` columns that are `stride` apart. */
@@ -64,11 +72,14 @@ static inline void vector_combine(double *y, const double *A, const double *x, s
                                   size_t count, size_t stride)
 {
     for (size_t i = 0; i < n; i += PACK) {
-        pack sum = {0};
+        half_pack low = {0};
+        half_pack high = {0};
         for (size_t k = 0; k < count; k++) {
-            sum += x[k] * PACK_AT(A + k * stride, i);
+            low += x[k] * HALF_AT(A + k * stride, i);
+            high += x[k] * HALF_AT(A + k * stride, i + 2);
         }
-        PACK_AT(y, i) = sum;
+        HALF_AT(y, i) = low;
+        HALF_AT(y, i + 2) = high;
     }
 }
 

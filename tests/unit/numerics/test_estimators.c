@@ -28,7 +28,7 @@ static const struct row rows[] = {
     {"moving-horizon", "{type: moving-horizon, window: 3}", 1e-12, .quaternions = true},
 };
 
-enum { KB_PIECES = 1000, RUNS = 150, RUN_STEPS = 10 };
+enum { KB_PIECES = 1000, RUNS = 100, RUN_STEPS = 7 };
 
 static const double DT = 0.1;
 

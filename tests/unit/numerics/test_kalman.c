@@ -213,7 +213,14 @@ START_TEST(an_input_that_would_fail_every_later_step_is_refused_on_arrival)
     rig_close(&rig);
 }
 
-enum { BIG_STATES = 36, BIG_FIELDS = 22, BIG_INPUTS = 12, BIG_STEPS = 100000, BIG_SPACING = 200 };
+enum { BIG_STATES = 36, BIG_FIELDS = 22, BIG_INPUTS = 12, BIG_SPACING = 200 };
+
+/* The length is there for rounding to build up, and shows the sanitizers nothing new. */
+#if defined(__SANITIZE_ADDRESS__)
+enum { BIG_STEPS = 4000 };
+#else
+enum { BIG_STEPS = 100000 };
+#endif
 
 /* A ring of states, each leaning on the next; fields mix two of them. */
 static struct rig open_ring(void)
