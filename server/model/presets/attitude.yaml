@@ -3,7 +3,8 @@ description: Orientation and gyro bias from a gyro, an accelerometer and optiona
 
 # The world is east, north, up, with north the magnetic one; q turns the body into the world.
 # Rates are in rad/s and accelerations in m/s^2, reading +g upward at rest. The magnetic field may be
-# in any unit. Without a magnetometer the heading starts at 0 and drifts.
+# in any unit. Without a magnetometer the heading starts at 0 and drifts. With one, the first
+# sample should have all nine values, since it sets the heading.
 params:
   gyro_noise: 0.001   # rad/s per root hertz
   gyro_scale: 0.001   # further noise, as a share of the rate, per root hertz

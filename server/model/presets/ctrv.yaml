@@ -12,23 +12,25 @@ params:
   r_range_rate: 0.1
   p_speed: 100       # prior variance of the speed, about 0
 
+# The vehicle moves at `v` along `axis`. A negative v along the opposite axis is the same motion, and
+# positions cannot tell them apart, so read `speed` and `heading`.
 state:
   x: {unit: m}
   y: {unit: m}
-  speed: {var: p_speed, unit: m/s}
-  heading: {var: 1, type: angle, unit: rad}
+  v: {var: p_speed, unit: m/s}
+  axis: {var: 1, type: angle, unit: rad}
   turn_rate: {var: 0.1, unit: rad/s}
 let:
   half_turn: turn_rate*dt/2
-  chord: (speed + push/2)*dt*sinc(half_turn)
-  vx: speed*cos(heading)
-  vy: speed*sin(heading)
+  chord: (v + push/2)*dt*sinc(half_turn)
+  vx: v*cos(axis)
+  vy: v*sin(axis)
 dynamics:
   next:
-    x: x + chord*cos(heading + half_turn)
-    y: y + chord*sin(heading + half_turn)
-    speed: speed + push
-    heading: heading + (turn_rate + steer/2)*dt
+    x: x + chord*cos(axis + half_turn)
+    y: y + chord*sin(axis + half_turn)
+    v: v + push
+    axis: axis + (turn_rate + steer/2)*dt
     turn_rate: turn_rate + steer
   noise: {push: q_speed*dt, steer: q_turn*dt}
 channels:
@@ -45,6 +47,8 @@ channels:
     R: [r_range, r_bearing, r_range_rate]
     init: {x: range*cos(bearing), y: range*sin(bearing)}
 outputs:
+  speed: {value: abs(v), unit: m/s}
+  heading: {value: wrap(axis + pi*(v < 0)), unit: rad}
   vx: {value: vx, unit: m/s}
   vy: {value: vy, unit: m/s}
 filter: ukf

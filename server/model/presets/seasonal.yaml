@@ -11,6 +11,9 @@ params:
   q_season: 0.0005  # variance of the change in each harmonic
   r: 1              # variance of a reading
 
+  # The prior variance of each harmonic. With .inf, estimates swing wildly within the first cycle.
+  p_season: 1000*(r + q_level)
+
 # Harmonic k turns by k w each sample. One that the samples are too sparse to show is held at 0.
 let:
   w: 2*pi/period
@@ -18,18 +21,18 @@ let:
 state:
   level: {}
   slope: {unit: per sample}
-  c1: {var: "if(period >= 2, inf, 0)"}
-  s1: {var: "if(period > 2, inf, 0)"}
-  c2: {var: "if(period >= 4, inf, 0)"}
-  s2: {var: "if(period > 4, inf, 0)"}
-  c3: {var: "if(period >= 6, inf, 0)"}
-  s3: {var: "if(period > 6, inf, 0)"}
-  c4: {var: "if(period >= 8, inf, 0)"}
-  s4: {var: "if(period > 8, inf, 0)"}
-  c5: {var: "if(period >= 10, inf, 0)"}
-  s5: {var: "if(period > 10, inf, 0)"}
-  c6: {var: "if(period >= 12, inf, 0)"}
-  s6: {var: "if(period > 12, inf, 0)"}
+  c1: {var: "if(period >= 2, p_season, 0)"}
+  s1: {var: "if(period > 2, p_season, 0)"}
+  c2: {var: "if(period >= 4, p_season, 0)"}
+  s2: {var: "if(period > 4, p_season, 0)"}
+  c3: {var: "if(period >= 6, p_season, 0)"}
+  s3: {var: "if(period > 6, p_season, 0)"}
+  c4: {var: "if(period >= 8, p_season, 0)"}
+  s4: {var: "if(period > 8, p_season, 0)"}
+  c5: {var: "if(period >= 10, p_season, 0)"}
+  s5: {var: "if(period > 10, p_season, 0)"}
+  c6: {var: "if(period >= 12, p_season, 0)"}
+  s6: {var: "if(period > 12, p_season, 0)"}
 dynamics:
   next:
     level: level + slope

@@ -1,7 +1,7 @@
 name: true-price
 description: The price behind noisy trades or quotes, at any spacing and any size of price.
 
-# The logarithm of the price is a random walk, and a trade misses it by a share of itself.
+# The price wanders by a share of itself, and a trade misses it by a share of itself.
 # `kalmanctl fit NAME volatility noise` finds values for your data.
 params:
   volatility: 0.02  # deviation of the price's relative change over one day
@@ -9,15 +9,12 @@ params:
 
 time_unit: d
 state:
-  log_price: {}
+  price: {}
 dynamics:
-  rate: {log_price: 0}
-  Q: volatility^2
+  Q: (volatility*price)^2*dt
 channels:
   main:
-    measures: {value: exp(log_price)}
-    R: (noise*exp(log_price))^2
-    init: {log_price: log(value)}
-outputs:
-  price: exp(log_price)
-filter: {type: ekf, iterations: 5}
+    measures: {value: price}
+    R: (noise*price)^2
+    init:
+      price: if(value != 0, value, inf)  # a price of 0 could never move, so it cannot be the first
