@@ -15,13 +15,13 @@ RUN cmake -S /src -B /build -DCMAKE_INSTALL_PREFIX=/usr \
 FROM ${BASE}
 COPY --from=build /kalmand.deb /tmp/
 # The package knows the libraries that it needs. Naming the reference LAPACK keeps OpenBLAS out.
-RUN apt-get update \
+RUN useradd --uid 7654 --user-group --create-home --shell /usr/sbin/nologin kalmand \
+    && install -d -o kalmand -g kalmand -m 700 /data \
+    && apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
        /tmp/kalmand.deb libblas3 liblapack3 ca-certificates openssl tzdata \
     && apt-get clean \
-    && rm -rf /tmp/kalmand.deb /var/lib/apt/lists/* \
-    && useradd --uid 7654 --user-group --create-home --shell /usr/sbin/nologin kalmand \
-    && install -d -o kalmand -g kalmand -m 700 /data
+    && rm -rf /tmp/kalmand.deb /var/lib/apt/lists/*
 COPY deploy/docker/entrypoint.sh deploy/docker/health.sh deploy/docker/simulate.sh /usr/lib/kalmand/
 
 ENV KALMAND_LISTEN=0.0.0.0:7654 KALMAND_HTTP=0.0.0.0:7655 KALMAND_DB=/data/kalmand.db

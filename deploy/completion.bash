@@ -29,7 +29,7 @@ _kalmand() {
 
     # A line for each option: its name and, if it has one, the name of its value.
     options=$("$program" ${command:+"$command"} --help 2> /dev/null |
-        sed -n -E 's/^  (--[a-z-]+( [A-Z]+)?).*/\1/p')
+        sed -n -E 's/^  (--[a-z-]+( [A-Z[][^ ]*)?).*/\1/p')
     value=$(awk -v option="$previous" '$1 == option { print $2 }' <<< "$options")
 
     if [[ -n $value ]]; then

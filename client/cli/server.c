@@ -130,9 +130,7 @@ const Kalmand__V1__OpenResponse *server_describe(struct invocation *call, const 
 int server_report(const struct kalmand_error *err)
 {
     report_error("%s", err->message);
-    if (err->code == KALMAND_UNAUTHENTICATED) {
-        report_note("Put a token from 'kalmand token' in KALMAND_TOKEN, or use --token-file.");
-    } else if (err->code == KALMAND_UNTRUSTED) {
+    if (err->code == KALMAND_UNTRUSTED) {
         report_note(
             "The address must name a host that the certificate lists, and --tls-ca its authority.");
     }

@@ -7,7 +7,7 @@ set -euo pipefail
 # shellcheck source=deploy/setup.sh
 source "$(dirname "$0")/../setup.sh"
 
-export STORAGE_DRIVER=vfs BUILDAH_ISOLATION=chroot BUILDAH_FORMAT=docker
+export BUILDAH_ISOLATION=chroot BUILDAH_FORMAT=docker
 
 say() {
     printf '== %s\n' "$*" >&2
@@ -19,12 +19,14 @@ fail() {
 }
 
 builder() {
-    "${in_network[@]}" buildah --root "$home/storage" --runroot "$home/run" "$@"
+    "${in_network[@]}" buildah --storage-driver vfs \
+        --root "$home/storage" --runroot "$home/run" "$@"
 }
 
 clean_up() {
     [ ! -s "$home/data/pid" ] || kill -KILL "$(< "$home/data/pid")" || true
     wait
+    builder rm --all > /dev/null || true
     [ ! -e "/run/netns/$network" ] || ip netns delete "$network"
     rm -rf --one-file-system "$home"
 }

@@ -61,7 +61,7 @@ section == "Example" {
 }
 
 # An option. Where a command's help repeats one of the program's, it is left out.
-match($0, /^  --[a-z-]+( [A-Z][^ ]*)?/) {
+match($0, /^  --[a-z-]+( [A-Z[][^ ]*)?/) {
     skipping = texts > 1 && section == "Options" && $1 in general
     if (texts == 1) {
         general[$1]

@@ -97,12 +97,12 @@ def test_the_option_beats_the_variable_which_beats_its_file(guarded, monkeypatch
     assert "write" in complaint(guarded, "create", "b", "level")
 
 
-@pytest.mark.parametrize("token", ["", "not-the-right-one"])
-def test_without_a_valid_token_it_says_where_to_put_one(guarded, monkeypatch, token):
+@pytest.mark.parametrize("token, cause", [("", "needs a token"), ("not-the-right-one", "know")])
+def test_a_missing_or_unknown_token_is_refused(guarded, monkeypatch, token, cause):
     guarded.start()
     monkeypatch.setenv("KALMAND_TOKEN", token)
     said = complaint(guarded, "list")
-    assert "KALMAND_TOKEN" in said and "right-one" not in said
+    assert cause in said and "right-one" not in said
 
 
 def test_a_daemon_without_tokens_takes_any(daemon, monkeypatch):
