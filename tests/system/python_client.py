@@ -1,4 +1,4 @@
-"""The Python package from this checkout, and what its tests share."""
+"""The Python package from this checkout, and what the tests of it and of the examples share."""
 import importlib
 import os
 import select

@@ -1,6 +1,8 @@
 """Each sample is applied exactly once, whatever happens to the connection or the call."""
+import contextlib
 import itertools
 import math
+import resource
 import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -104,6 +106,27 @@ def test_samples_wait_out_an_outage_up_to_a_limit(daemon):
     assert stored(daemon, "s") == [5] + [1] * 100_000 + [9]
     with pytest.raises(ValueError, match="closed"):
         session.push(z=1)
+
+
+def test_a_full_disk_defers_samples_until_it_recovers(daemon):
+    def limit_files(size):
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+
+    def flushed():
+        with contextlib.suppress(errors.NotDurable, errors.Unavailable):
+            client.flush()
+            return True
+
+    with kalmand.connect(daemon.address, retry=0) as client:
+        session = client.open("s", WALK)
+        limit_files(4096)
+        for second in (1, 2):
+            with pytest.raises(errors.Deferred):
+                session.push(z=second, time=second)
+        limit_files(resource.RLIM_INFINITY)
+        wait_until(flushed, "the disk to recover")
+    restart(daemon)
+    assert stored(daemon, "s") == [1, 2]
 
 
 def test_deferred_samples_that_are_rejected_are_reported(daemon):

@@ -1,27 +1,10 @@
 """Tokens, TLS, backups and moving sessions, from Python."""
-import subprocess
-
 import numpy as np
 import pytest
 
-from daemon import BIN, PATIENCE_S, WALK, Daemon
+from credentials import make_certificate, make_token
+from daemon import PATIENCE_S, WALK, Daemon
 from python_client import errors, kalmand
-
-
-def make_token(path, role, *flags):
-    return subprocess.run([BIN / "kalmand", "token", "--tokens", path, "--role", role, *flags],
-                          capture_output=True, text=True, check=True,
-                          timeout=PATIENCE_S).stdout.strip()
-
-
-def make_certificate(folder, name):
-    """Self-signed, and good for 127.0.0.1 only."""
-    certificate, key = folder / f"{name}.pem", folder / f"{name}.key"
-    subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                    "ec_paramgen_curve:prime256v1", "-nodes", "-subj", f"/CN={name}", "-addext",
-                    "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key],
-                   capture_output=True, check=True, timeout=PATIENCE_S)
-    return certificate, key
 
 
 @pytest.fixture
@@ -37,7 +20,7 @@ def server(tmp_path, monkeypatch):
 
 def test_a_token_comes_from_the_argument_the_variable_or_the_file(server, monkeypatch):
     tokens = server.home / "tokens"
-    writer, reader = make_token(tokens, "write", "--prefix", "lab/"), make_token(tokens, "read")
+    writer, reader = make_token(tokens, "write", "lab/"), make_token(tokens, "read")
     server.start("--tokens", tokens)
     for token in (None, "wrong"):
         with pytest.raises(errors.Unauthenticated):
@@ -65,8 +48,6 @@ def test_tls_verifies_the_chain_and_the_host_name(server, monkeypatch):
     for trusted in (None, make_certificate(server.home, "another")[0]):
         with pytest.raises(errors.TlsFailed, match="certificate verify failed"):
             kalmand.connect(address, tls_ca=trusted)
-    with pytest.raises(errors.TlsFailed, match="Hostname mismatch"):
-        kalmand.connect(address.replace("127.0.0.1", "localhost"), tls_ca=certificate)
     with pytest.raises(ValueError, match="is not encrypted"):
         kalmand.connect(server.address, tls_ca=certificate)
     with pytest.raises(kalmand.Error, match="tls://"):
@@ -75,6 +56,12 @@ def test_tls_verifies_the_chain_and_the_host_name(server, monkeypatch):
     monkeypatch.setenv("KALMAND_TLS_CA", str(certificate))
     with kalmand.connect(address) as client:
         assert client.sessions() == []
+
+    server.stop()
+    server.address = "127.0.0.2:0"  # which the certificate does not list
+    server.start("--tls-cert", certificate, "--tls-key", key, same_port=True)
+    with pytest.raises(errors.TlsFailed, match="mismatch"):
+        kalmand.connect(f"tls://{server.address}")
 
 
 def test_a_server_without_tls_is_told_apart(daemon):
