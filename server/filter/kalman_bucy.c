@@ -112,9 +112,11 @@ static const struct fault *linearize(struct filter *filter, const struct problem
 static double largest_difference(const double *a, const double *b, size_t n)
 {
     double largest = 0;
-    for (size_t i = 0; i < n * n; i++) {
-        size_t at = i / n * padded(n + 1) + i % n;
-        largest = fmax(largest, fabs(a[at] - (b != NULL ? b[at] : 0)));
+    for (size_t j = 0; j < n; j++) {
+        for (size_t i = 0; i < n; i++) {
+            size_t at = j * padded(n + 1) + i;
+            largest = fmax(largest, fabs(a[at] - (b != NULL ? b[at] : 0)));
+        }
     }
     return largest;
 }

@@ -23,7 +23,7 @@ struct doc {
 };
 
 #define for_each_child(child, parent)                                                              \
-    for (struct doc *child = doc_first(parent); (child) != NULL; (child) = (child)->next)
+    for (struct doc * (child) = doc_first(parent); (child) != NULL; (child) = (child)->next)
 
 static inline struct doc *doc_first(const struct doc *doc)
 {

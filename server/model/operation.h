@@ -18,7 +18,6 @@
     X(NEGATE, 1, (-a))                                                                             \
     X(POWER, 2, pow(a, b))                                                                         \
     X(SQRT, 1, sqrt(a))                                                                            \
-    X(LENGTH, 1, sqrt(a)) /* of a sum of squares */                                                \
     X(CBRT, 1, cbrt(a))                                                                            \
     X(EXP, 1, exp(a))                                                                              \
     X(EXPM1, 1, expm1(a))                                                                          \
@@ -36,6 +35,7 @@
     X(TANH, 1, tanh(a))                                                                            \
     X(ERF, 1, erf(a))                                                                              \
     X(ABS, 1, fabs(a))                                                                             \
+    X(LENGTH, 1, sqrt(a)) /* of a sum of squares */                                                \
     X(SIGN, 1, (a > 0 ? 1 : a < 0 ? -1 : a))                                                       \
     X(FLOOR, 1, floor(a))                                                                          \
     X(CEIL, 1, ceil(a))                                                                            \

@@ -97,7 +97,7 @@ def test_cart(daemon, model):
         position, velocity = position + velocity + u / 2, velocity + u
         path.append(position)
 
-    # Two readings without noise make the estimate exact. Then the path obeys (z - 0.5)(z - 0.7) = 0.
+    # Two clean readings make the estimate exact. Then the path obeys (z - 0.5)(z - 0.7) = 0.
     path = np.array(path[4:])
     assert_allclose(path[2:] - 1.2 * path[1:-1] + 0.35 * path[:-2], 0, atol=ROUNDING)
     assert abs(path[-1]) < 0.02 < abs(path[0])

@@ -24,7 +24,8 @@ static struct linear random_model(struct random *random, size_t n, enum flavour 
 {
     size_t m = flavour == EXACT ? (n + 1) / 2 : n / 2 + 2;
     struct linear model = {.flavour = flavour, .n = n, .m = m};
-    model.F = dense_plus(dense_identity(n, 0.5), 1, dense_random(random, n, n, 0.5 / sqrt(n)));
+    model.F =
+        dense_plus(dense_identity(n, 0.5), 1, dense_random(random, n, n, 0.5 / sqrt((double)n)));
     model.B = dense_random(random, n, 1, 1);
     model.H = dense_random(random, m, n, 1);
     model.R = flavour == EXACT ? dense_zero(m, m) : random_noise(random, m);
