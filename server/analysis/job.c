@@ -43,7 +43,8 @@ bool job_claim(struct job *job, size_t bytes, const char *advice, struct error *
                     LIMIT_ANALYSIS_BYTES >> 20, advice);
     }
     job->claimed_bytes += bytes;
-    return (all_claimed_bytes += bytes) <= LIMIT_ANALYSIS_SHARES * (size_t)LIMIT_ANALYSIS_BYTES ||
+    return atomic_fetch_add(&all_claimed_bytes, bytes) + bytes <=
+               LIMIT_ANALYSIS_SHARES * (size_t)LIMIT_ANALYSIS_BYTES ||
            fail(err, ERROR_UNAVAILABLE,
                 "the server is at its limit on memory for analysis; try again later");
 }
