@@ -184,6 +184,15 @@ def test_tls_never_falls_back_to_plain(guarded, certificates):
     assert "does not speak TLS" in complaint(guarded, "ping")
 
 
+def test_long_requests_and_answers_cross_intact(encrypted):
+    name = encrypted.create(WALK)
+    text = "time,z\n" + "".join(f"{t},{t % 7}\n" for t in range(1, 100_001))
+    answered = encrypted.ctl("feed", name, encrypted.file(text, ".csv"))
+    encrypted.ctl("export", name, encrypted.home / "exported")
+    encrypted.ctl("import", "copy", encrypted.home / "exported")
+    assert answered.count("\n") == 100_001 and encrypted.ctl("history", "copy") == answered
+
+
 def test_a_write_to_a_dead_daemon_raises_no_sigpipe(encrypted):
     name = encrypted.create(WALK)
     with live_feed(encrypted, name) as feed:
