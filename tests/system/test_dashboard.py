@@ -68,8 +68,8 @@ def feed_walk(wire, name="s", count=200, noise=1):
     return values
 
 
-def point_at(page, selector):
-    ActionChains(page.driver, duration=0).move_to_element(page.find(selector)).perform()
+def mouse(page):
+    return ActionChains(page.driver, duration=0)
 
 
 def test_the_example_on_the_empty_page_works(page, daemon):
@@ -140,7 +140,7 @@ def test_a_session_shows_estimate_health_and_model(page, daemon, wire):
     assert pixels(page, "Measurements", "channel-0") > 200  # the dots
     assert pixels(page, "Z-scores", "bad") > 200  # the limits
 
-    point_at(page, ".plot")
+    mouse(page).move_to_element(page.find(".plot")).perform()
     page.wait_for(".readout", "measured")
     time, measured, _ = page.texts(".readout")[0].replace("−", "-").split(" · ")
     assert float(measured.split()[1]) == pytest.approx(values[int(time.split()[0]) - 1], abs=0.01)
@@ -203,14 +203,17 @@ def test_charts_zoom_together(page, daemon, wire):
     page.wait_for(".chart h3")
     whole = page.texts(".dygraph-axis-label-x")
 
-    ActionChains(page.driver, duration=0).drag_and_drop_by_offset(page.find(".plot"), 90, 0) \
-        .perform()
-    page.wait_for("#unzoom")
-    first, second = (page.texts(f".chart:nth-child({n}) .dygraph-axis-label-x") for n in (1, 2))
-    assert first == second and all(90 < float(label.split()[0]) < 140 for label in first)
+    def double_click():
+        mouse(page).double_click(page.find(".plot")).perform()
 
-    page.find("#unzoom").click()
-    assert page.texts(".dygraph-axis-label-x") == whole
+    for zoom_out in (page.find("#unzoom").click, double_click):
+        mouse(page).drag_and_drop_by_offset(page.find(".plot"), 90, 0).perform()
+        page.wait_for("#unzoom")
+        first, second = (page.texts(f".chart:nth-child({n}) .dygraph-axis-label-x") for n in (1, 2))
+        assert first == second and all(90 < float(label.split()[0]) < 140 for label in first)
+
+        zoom_out()
+        page.wait_for_all(".dygraph-axis-label-x", whole)
 
 
 def test_a_pair_shows_hedge_ratio_spread_and_signal(page, daemon, wire):
@@ -318,3 +321,22 @@ def test_a_narrow_window_shows_one_thing_at_a_time(page, daemon, wire):
     page.find("#back").click()
     page.wait_for("#sessions .name")
     assert page.texts("main") == []
+
+
+def test_extreme_sessions_are_drawn(page, daemon, wire):
+    plane = ("state: {x: {}, y: {}}\ndynamics: {Q: 1}\n"
+             "channels: {main: {measures: {x: x, y: y}, R: 1}}")
+    cases = {
+        "one time": ([7, 7, 7], [1, 1, 1]),
+        "nanoseconds apart": ([1_700_000_000_000_000_000 + n for n in range(3)], [0, 0, 0]),
+        "centuries apart": ([-4 * 10**18, 0, 4 * 10**18], [1e-300, 2e-300, 3e-300]),
+        "huge": ([1, 2, 3], [1e150, -1e150, 1e150]),
+        "nothing measured": ([1, 2, 3], [np.nan] * 3),
+    }
+    for name, (times_ns, values) in cases.items():
+        wire.open(name, plane)
+        wire.call("push", session=name, times_ns=times_ns, values=np.repeat(values, 2), dates=True)
+        page.visit(daemon, name)
+        page.wait_for("#heading h1", name)
+        page.wait_for(".dygraph-axis-label-y")
+        assert "NaN" not in page.find("#session").get_attribute("innerHTML"), name

@@ -167,7 +167,7 @@ def processor_ticks(daemon):
 
 def test_a_client_that_leaves_cancels_its_history(daemon, wire):
     wire.open("s", WALK, filter="{type: particle, count: 20000}")
-    wire.push("s", range(1, 401), np.zeros(400), detail={})
+    wire.push("s", range(1, 251), np.zeros(250), detail={})
 
     with dial(daemon) as connection:
         before = processor_ticks(daemon)

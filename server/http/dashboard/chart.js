@@ -95,7 +95,7 @@ function axes(dates, axisWidth) {
         const scale = span(graph.yAxisRange());
         return format.toScale(Math.abs(value) < 1e-9 * scale ? 0 : value, scale);
       },
-      pixelsPerLabel: 26,
+      pixelsPerLabel: 18,
       axisLabelWidth: axisWidth,
     },
   };
@@ -147,7 +147,7 @@ export class Chart {
       series: Object.fromEntries(series.map((layer, n) => [`s${n}`, seriesOptions(layer)])),
       axes: axes(timeline.dates, axisWidth),
       valueRange: range,
-      dateWindow: this.zoom,
+      dateWindow: this.zoom ?? timeline.aroundLoneTime,
       gridLineColor: colour("line"),
       axisLineColor: colour("line"),
     };

@@ -126,10 +126,10 @@ export function problem(name, error) {
     damaged: "What is stored for this session fails its checksum, so it has no estimate. " +
       "Restore a backup, start it over with `kalmanctl reset`, or `kalmanctl delete` it.",
   };
+  const explanation = explanations[error.code];
   return [
     html("div", { class: "title" },
       html("h1", {}, name), error.code === "damaged" && verdictBadge({ damaged: true })),
-    html("p", {}, prose(explanations[error.code] ?? "This session cannot be shown.")),
-    error.code !== "no-session" && quiet(`The server says: ${error.message}`),
+    html("p", {}, explanation ? prose(explanation) : `It cannot be shown: ${error.message}.`),
   ];
 }

@@ -39,6 +39,13 @@ export class Timeline {
     return this.estimateRows.map((row) => column[row] ?? null);
   }
 
+  // A second to either side if all rows have one time, which gives an axis no length. Else null.
+  get aroundLoneTime() {
+    const [first, last] = [this.x[0], this.x.at(-1)];
+    const second = this.dates ? 1000 : 1;
+    return first === last ? [first - second, last + second] : null;
+  }
+
   // Where the change alarm went off.
   get alarms() {
     const rows = new Set(this.history.alarms);
