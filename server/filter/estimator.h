@@ -33,6 +33,11 @@ struct estimator {
 
     /* The rest may be NULL. */
 
+    /* In place of predict and update, for a state too large to copy: the whole step, on the real
+     * state, which a refused sample must leave as it was. It does its own gating, and fills
+     * filter->present and filter->innovation, which it finds cleared. */
+    struct outcome (*step)(struct filter *, struct gaussian *state, const struct step *);
+
     /* The Gaussian was set from outside: makes the rest of the state agree with it. */
     void (*adopt)(struct filter *, struct gaussian *state);
 

@@ -9,7 +9,7 @@
 #include "filter/dynamics.h"
 #include "filter/observation.h"
 
-enum { FILTER_MOST_OPTIONS = 4 };
+enum { FILTER_MOST_OPTIONS = 16 };
 
 /* One sample, with time already made into a duration. */
 struct step {
@@ -42,6 +42,7 @@ struct filter {
 
     size_t state_bytes;
     double step_cost_ns; /* a rough upper estimate, for scheduling */
+    bool never_settles;  /* for tests and benchmarks: see linear.h */
     bool cost_varies;    /* a single step can take far longer than that */
 
     /* Of the latest step, by axis of its channel. */

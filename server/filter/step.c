@@ -222,6 +222,10 @@ struct outcome filter_step(struct filter *filter, struct gaussian *state, const 
         vector_zero(filter->innovation.gain, rows * padded(state->axes));
     }
 
+    if (filter->estimator->step != NULL) {
+        return filter->estimator->step(filter, state, step);
+    }
+
     memcpy(filter->candidate, state, filter->state_bytes);
     const struct fault *fault = compute_candidate(filter, filter->candidate, step, &outcome);
     if (fault != NULL) {
