@@ -61,7 +61,8 @@ static bool is_short_word(const char *text)
 static bool fits_one_line(const struct doc *doc)
 {
     for_each_child (child, doc) {
-        if (child->count > 0 || (child->text != NULL && !is_short_word(child->text))) {
+        char number[TEXT_NUMBER_BYTES];
+        if (child->count > 0 || (child->text != NULL && !is_short_word(respell(number, child)))) {
             return false;
         }
     }
