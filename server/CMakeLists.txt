@@ -17,6 +17,28 @@ endfunction()
 
 kalmand_layer(base PkgConfig::XXHASH m)
 kalmand_layer(math kalmand_base PkgConfig::LAPACKE)
+
+# The kernels, once for each instruction set. The limits let the small sizes unroll completely.
+function(kalmand_kernels set)
+    add_library(kalmand_${set} OBJECT math/kernel/instances.c)
+    target_include_directories(kalmand_${set} PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+    target_compile_definitions(kalmand_${set} PRIVATE KERNEL_SET=${set})
+    target_compile_options(kalmand_${set} PRIVATE -fno-math-errno ${ARGN})
+    if(CMAKE_C_COMPILER_ID STREQUAL GNU AND NOT KALMAND_SANITIZE)
+        target_compile_options(kalmand_${set} PRIVATE
+            -O3 -g1 -fno-tree-loop-vectorize -fno-tree-loop-distribute-patterns
+            --param=max-completely-peeled-insns=20000 --param=max-completely-peel-times=20
+            --param=max-peel-branches=2000)
+    endif()
+    target_sources(kalmand_math PRIVATE $<TARGET_OBJECTS:kalmand_${set}>)
+endfunction()
+
+kalmand_kernels(portable)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+    kalmand_kernels(avx2 -mavx2 -mfma)
+    kalmand_kernels(avx512 -mavx2 -mfma -mavx512vl -mavx512dq)
+endif()
+
 kalmand_layer(model kalmand_math PkgConfig::YAML)
 kalmand_layer(filter kalmand_model)
 kalmand_layer(session kalmand_filter kalmand_storage)

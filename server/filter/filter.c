@@ -3,6 +3,7 @@
 
 #include "base/limits.h"
 #include "filter/estimator.h"
+#include "filter/linear.h"
 
 static double program_cost_ns(const struct function *f)
 {
@@ -86,6 +87,7 @@ static bool set_up(struct filter *filter, struct error *err)
         return false;
     }
 
+    linear_init(filter);
     filter->candidate = arena_take(&filter->arena, filter->state_bytes);
     filter->predicted = arena_take(&filter->arena, filter->state_bytes);
     return !filter->arena.failed || fail_memory(err);

@@ -54,7 +54,8 @@ struct filter {
     struct observation *observations; /* by channel */
     struct gaussian_work algebra;
     struct fusion fusion;
-    void *work; /* the estimator's own */
+    struct linear *linear; /* NULL unless the model has a short cut */
+    void *work;            /* the estimator's own */
 
     size_t most_rows; /* the largest measurement, and at least the axes of the state */
     struct gaussian *prior;

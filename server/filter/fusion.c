@@ -18,12 +18,15 @@ void fusion_init(struct fusion *fusion, struct arena *arena, size_t axes, size_t
         .rows = matrix_new(arena, axes, most_rows),
         .residuals = vector_new(arena, most_rows),
         .variances = vector_new(arena, most_rows),
+        .columns = matrix_new(arena, most_rows, axes),
+        .kernel_work = vector_new(arena, (axes + 1) * padded(most_rows) + axes),
         .mixing = matrix_new(arena, most_rows, most_rows),
         .R = matrix_new(arena, most_rows, most_rows),
         .f = vector_new(arena, axes),
         .K = vector_new(arena, axes),
     };
     ldl_init(&fusion->ldl, arena, most_rows);
+    gains_init(&fusion->gains, arena, axes, most_rows);
 }
 
 void innovation_init(struct innovation *innovation, struct arena *arena, size_t axes,
@@ -196,15 +199,11 @@ static void determinant_multiply(struct determinant *determinant, double factor)
     }
 }
 
-const struct fault *fusion_update(struct fusion *fusion, struct gaussian *g,
-                                  struct gaussian_work *work, const struct measurement *m,
-                                  struct innovation *innovation)
+/* Row by row, for unknown directions and exact measurements. */
+static const struct fault *update_with_care(struct fusion *fusion, struct gaussian *g,
+                                            struct gaussian_work *work, const struct measurement *m,
+                                            struct innovation *innovation)
 {
-    const struct fault *fault = fusion_whiten(fusion, m);
-    if (fault != NULL) {
-        return fault;
-    }
-    innovation_clear(innovation, m->axes);
     score_fields(fusion, g, m, innovation);
     if (innovation->want_gain) {
         start_gain(fusion, m, innovation->gain);
@@ -250,5 +249,66 @@ const struct fault *fusion_update(struct fusion *fusion, struct gaussian *g,
         innovation->nis = nis;
         innovation->loglik = -0.5 * ((double)innovation->dof * LOG_TWO_PI + log_determinant + nis);
     }
+    return NULL;
+}
+
+static void update_by_kernel(struct fusion *fusion, struct gaussian *g, const struct measurement *m,
+                             struct innovation *innovation)
+{
+    struct ud P = gaussian_ud(g);
+    size_t count = m->present->count;
+    size_t rows = padded(count);
+    const struct sized_kernel *sized = kernel_for(P.n, count);
+
+    for (size_t k = 0; k < rows; k++) {
+        for (size_t j = 0; j < P.n; j++) {
+            fusion->columns[j * rows + k] = k < count ? fusion->rows[k * padded(P.n) + j] : 0;
+        }
+        fusion->variances[k] = k < count ? fusion->variances[k] : 1;
+    }
+    if (!m->diagonal) {
+        score_fields(fusion, g, m, innovation);
+    }
+    sized->condition(P.n, &P, &fusion->gains,
+                     &(struct sensors){count, fusion->columns, fusion->variances},
+                     fusion->kernel_work);
+
+    for (size_t k = 0; k < count && m->diagonal; k++) {
+        innovation->y[m->present->axes[k]] = fusion->residuals[k];
+        innovation->z[m->present->axes[k]] = fusion->residuals[k] * fusion->gains.scales[k];
+    }
+    vector_zero(fusion->correction, P.n);
+    innovation->dof = count;
+    innovation->nis =
+        sized->correct(P.n, fusion->correction, fusion->residuals, &fusion->gains, count);
+    innovation->loglik = gains_peak_loglik(&fusion->gains, count) - innovation->nis / 2;
+
+    if (innovation->want_gain) {
+        start_gain(fusion, m, innovation->gain);
+        for (size_t k = 0; k < count; k++) {
+            vector_copy(fusion->K, fusion->gains.K + k * padded(P.n), P.n);
+            accumulate_gain(fusion, m, k, innovation->gain);
+        }
+    }
+}
+
+const struct fault *fusion_update(struct fusion *fusion, struct gaussian *g,
+                                  struct gaussian_work *work, const struct measurement *m,
+                                  struct innovation *innovation)
+{
+    const struct fault *fault = fusion_whiten(fusion, m);
+    if (fault != NULL) {
+        return fault;
+    }
+    innovation_clear(innovation, m->axes);
+
+    bool ordinary = g->unknown == 0 && m->present->count > 0;
+    for (size_t k = 0; k < m->present->count; k++) {
+        ordinary &= fusion->variances[k] >= KERNEL_LEAST_VARIANCE;
+    }
+    if (!ordinary) {
+        return update_with_care(fusion, g, work, m, innovation);
+    }
+    update_by_kernel(fusion, g, m, innovation);
     return NULL;
 }

@@ -7,6 +7,7 @@
 
 #include "filter/fault.h"
 #include "filter/gaussian.h"
+#include "math/kernel.h"
 
 /* Which axes of a measurement were measured. */
 struct presence {
@@ -43,6 +44,11 @@ struct fusion {
     double *rows;
     double *residuals;
     double *variances;
+
+    /* For the kernel, which takes the rows when nothing is unknown and none is exact. */
+    struct gains gains;
+    double *columns;
+    double *kernel_work;
 
     double *mixing; /* each such row as a combination of the original ones */
     double *R;

@@ -3,6 +3,8 @@
 
 #include <math.h>
 
+#include "filter/linear.h"
+
 enum { OPTION_ITERATIONS };
 
 /* Iteration stops when it moves no state by more than this share of its deviation. */
@@ -25,6 +27,10 @@ const struct fault *kalman_predict(struct filter *filter, struct gaussian *g,
                                    const struct step *step)
 {
     if (filter->model->dynamics_kind == DYNAMICS_NONE) {
+        return NULL;
+    }
+
+    if (filter->linear != NULL && linear_predict(filter, g, step->dt)) {
         return NULL;
     }
 

@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "filter/estimator.h"
+#include "filter/linear.h"
 
 /* rad^2. A wider Gaussian says nothing more about an angle, and upsets linearisation. */
 static const double WIDEST_TURN = 1;
@@ -211,7 +212,8 @@ static const struct fault *compute_candidate(struct filter *filter, struct gauss
     return fault;
 }
 
-struct outcome filter_step(struct filter *filter, struct gaussian *state, const struct step *step)
+__attribute__((noinline)) static struct outcome
+step_in_full(struct filter *filter, struct gaussian *state, const struct step *step)
 {
     struct outcome outcome = {.status = SAMPLE_PREDICTED};
     size_t rows = step->channel != NULL ? step->channel->measure.space.axes : 0;
@@ -236,4 +238,12 @@ struct outcome filter_step(struct filter *filter, struct gaussian *state, const 
     /* Nothing can fail from here, so nobody sees half a step. */
     memcpy(state, filter->candidate, filter->state_bytes);
     return outcome;
+}
+
+struct outcome filter_step(struct filter *filter, struct gaussian *state, const struct step *step)
+{
+    if (filter->linear != NULL && linear_step(filter, state, step)) {
+        return (struct outcome){.status = SAMPLE_OK};
+    }
+    return step_in_full(filter, state, step);
 }

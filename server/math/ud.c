@@ -3,33 +3,11 @@
 #include <float.h>
 #include <math.h>
 
-#include "math/matrix.h"
+#include "math/kernel.h"
 
 void ud_from_columns(struct ud P, double *W, const double *w, size_t count, double *work)
 {
-    size_t stride = padded(P.n);
-
-    for (size_t j = P.n; j-- > 0;) {
-        /* The weighted products of row j with itself and the rows above are D_j u. */
-        double *u = P.U + j * stride;
-        for (size_t k = 0; k < count; k++) {
-            work[k] = w[k] * W[k * stride + j];
-        }
-        vector_zero(u, stride);
-        vector_combine(u, W, work, j + 1, count, stride);
-
-        /* A subnormal D_j has no reciprocal, and counts as zero. NaN stays, to be found later. */
-        bool vanishes = u[j] < DBL_MIN;
-        P.D[j] = vanishes ? 0 : u[j];
-        vector_scale(u, vanishes ? 0 : 1 / u[j], u, j + 1);
-        u[j] = 1;
-
-        /* Take row j out of the rows above. Row j itself becomes exactly zero. */
-        for (size_t k = 0; k < count && j > 0; k++) {
-            double *column = W + k * stride;
-            vector_add(column, -column[j], u, j + 1);
-        }
-    }
+    kernel->factor(P, W, w, count, work);
 }
 
 void ud_project(double *f, struct ud P, const double *h)

@@ -2,7 +2,7 @@ add_library(numerics_rig STATIC dense.c rig.c textbook.c)
 target_link_libraries(numerics_rig PUBLIC kalmand_filter check_main)
 
 foreach(name
-        factors integration distributions rotation
+        factors kernels integration distributions rotation
         expressions model_text
         estimators kalman extended unscented least_squares particle kalman_bucy moving_horizon)
     kalmand_suite(${name} numerics_rig)

@@ -108,23 +108,6 @@ static void update_book(struct textbook *book, const struct linear *model, struc
                     dense_sandwich(present, model->R));
 }
 
-static void compare_diagnostics(const struct rig *rig, const struct textbook *book,
-                                struct dense present, double tolerance)
-{
-    const struct innovation *got = &rig->filter->innovation;
-    assert_near(got->nis, book->nis, tolerance);
-    assert_near(got->loglik, book->loglik, tolerance);
-    assert_dense_near(dense_unpad(book->P.rows, present.columns, got->gain),
-                      dense_times(book->K, present), tolerance);
-
-    ck_assert_uint_eq(got->dof, present.rows);
-    for (size_t k = 0; k < present.rows; k++) {
-        size_t axis = rig->filter->present.axes[k];
-        assert_near(got->y[axis], book->y.at[k], tolerance);
-        assert_near(got->z[axis], book->y.at[k] / sqrtl(AT(book->S, k, k)), tolerance);
-    }
-}
-
 START_TEST(random_models_follow_the_textbook)
 {
     struct random random;
@@ -148,7 +131,7 @@ START_TEST(random_models_follow_the_textbook)
         rig_step(&rig, k > 0, values);
         if (model.flavour != DIFFUSE || k >= STEPS / 2) {
             assert_follows(&rig, &book, tolerance);
-            compare_diagnostics(&rig, &book, present, tolerance);
+            assert_same_diagnostics(&rig, &book, present, tolerance);
         }
     }
     rig_close(&rig);

@@ -33,3 +33,20 @@ void assert_follows(const struct rig *rig, const struct textbook *book, double t
     assert_dense_near(dense_of(n, 1, gaussian_x(rig->state)), book->x, tolerance);
     assert_dense_near(dense_unpad(n, n, P), book->P, tolerance);
 }
+
+void assert_same_diagnostics(const struct rig *rig, const struct textbook *book,
+                             struct dense present, double tolerance)
+{
+    const struct innovation *got = &rig->filter->innovation;
+    assert_near(got->nis, book->nis, tolerance);
+    assert_near(got->loglik, book->loglik, tolerance);
+    assert_dense_near(dense_unpad(book->P.rows, present.columns, got->gain),
+                      dense_times(book->K, present), tolerance);
+
+    ck_assert_uint_eq(got->dof, present.rows);
+    for (size_t k = 0; k < present.rows; k++) {
+        size_t axis = rig->filter->present.axes[k];
+        assert_near(got->y[axis], book->y.at[k], tolerance);
+        assert_near(got->z[axis], book->y.at[k] / sqrtl(AT(book->S, k, k)), tolerance);
+    }
+}

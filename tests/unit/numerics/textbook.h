@@ -23,4 +23,8 @@ void textbook_update(struct textbook *book, struct dense y, struct dense H, stru
 /* Compares the mean and the covariance. */
 void assert_follows(const struct rig *rig, const struct textbook *book, double tolerance);
 
+/* `present` holds the rows of the identity for the fields that the sample had. */
+void assert_same_diagnostics(const struct rig *rig, const struct textbook *book,
+                             struct dense present, double tolerance);
+
 #endif

@@ -1,0 +1,68 @@
+#include "math/kernel.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+extern const struct kernel kernel_portable, kernel_avx2, kernel_avx512;
+
+const struct kernel *kernel = &kernel_portable;
+
+static const struct kernel *available[4] = {&kernel_portable};
+
+const struct kernel *const *kernels_available(void)
+{
+    return available;
+}
+
+__attribute__((constructor)) static void choose(void)
+{
+#if defined(__x86_64__)
+    __builtin_cpu_init();
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+        available[1] = &kernel_avx2;
+        if (__builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq")) {
+            available[2] = &kernel_avx512;
+        }
+    }
+#endif
+
+    const char *wanted = getenv("KALMAND_INSTRUCTIONS");
+    for (size_t i = 0; available[i] != NULL; i++) {
+        kernel = available[i];
+        if (wanted != NULL && strcmp(wanted, kernel->name) == 0) {
+            break;
+        }
+    }
+}
+
+void gains_init(struct gains *gains, struct arena *arena, size_t n, size_t m)
+{
+    *gains = (struct gains){matrix_new(arena, n, m), matrix_new(arena, m, m), vector_new(arena, m),
+                            vector_new(arena, m)};
+}
+
+void gains_copy(const struct gains *to, const struct gains *from, size_t n, size_t m)
+{
+    vector_copy(to->K, from->K, m * padded(n));
+    vector_copy(to->HK, from->HK, m * padded(m));
+    vector_copy(to->precisions, from->precisions, m);
+    vector_copy(to->scales, from->scales, m);
+}
+
+/* A logarithm is dear, so the precisions are multiplied for as long as that is safe. */
+double gains_peak_loglik(const struct gains *gains, size_t m)
+{
+    double product = 1;
+    double logarithm = 0;
+
+    for (size_t k = 0; k < m; k++) {
+        double factor = gains->precisions[k] * (0.5 / M_PI);
+        if (product * factor > 1e-150 && product * factor < 1e150) {
+            product *= factor;
+        } else {
+            logarithm += log(factor);
+        }
+    }
+    return (logarithm + log(product)) / 2;
+}

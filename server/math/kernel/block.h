@@ -1,0 +1,77 @@
+/* Building blocks for the kernels. They are always inlined, so where a size is a constant their
+ * loops unroll and their arrays become registers. */
+#ifndef MATH_KERNEL_BLOCK_H
+#define MATH_KERNEL_BLOCK_H
+
+#include "math/kernel.h"
+
+#define INLINE static inline __attribute__((always_inline))
+
+/* Long columns are worked on this many packs at a time, which is what the registers hold. */
+enum { BLOCK = 4, BLOCK_ROWS = BLOCK * PACK };
+
+/* Calls function(packs, ...) for the first `rows` rows of a block, with `packs` a constant. */
+#define FOR_PACKS(rows, function, ...)                                                             \
+    switch (((rows)-1) / PACK) {                                                                   \
+    case 0:                                                                                        \
+        function(1, __VA_ARGS__);                                                                  \
+        break;                                                                                     \
+    case 1:                                                                                        \
+        function(2, __VA_ARGS__);                                                                  \
+        break;                                                                                     \
+    case 2:                                                                                        \
+        function(3, __VA_ARGS__);                                                                  \
+        break;                                                                                     \
+    default:                                                                                       \
+        function(4, __VA_ARGS__);                                                                  \
+    }
+
+/* Even and odd columns have sums of their own, so that one need not wait for the other. */
+INLINE void combine_block(size_t packs, double *y, const double *A, const double *x, size_t count,
+                          size_t stride)
+{
+    pack even[BLOCK] = {0};
+    pack odd[BLOCK] = {0};
+
+    for (size_t k = 0; k + 1 < count; k += 2) {
+        for (size_t p = 0; p < packs; p++) {
+            even[p] += x[k] * PACK_AT(A + k * stride, p * PACK);
+            odd[p] += x[k + 1] * PACK_AT(A + (k + 1) * stride, p * PACK);
+        }
+    }
+    for (size_t p = 0; p < packs; p++) {
+        if (count % 2 == 1) {
+            even[p] += x[count - 1] * PACK_AT(A + (count - 1) * stride, p * PACK);
+        }
+        if (count > 1) {
+            even[p] += odd[p];
+        }
+        PACK_AT(y, p * PACK) = even[p];
+    }
+}
+
+/* As vector_combine. */
+INLINE void combine(double *restrict y, const double *A, const double *x, size_t rows, size_t count,
+                    size_t stride)
+{
+    for (size_t i = 0; i < rows; i += BLOCK_ROWS) {
+        FOR_PACKS(rows - i, combine_block, y + i, A + i, x, count, stride);
+    }
+}
+
+INLINE void copy(double *restrict y, const double *x, size_t n)
+{
+    for (size_t i = 0; i < n; i += PACK) {
+        PACK_AT(y, i) = PACK_AT(x, i);
+    }
+}
+
+/* y += a x */
+INLINE void add(double *restrict y, double a, const double *x, size_t n)
+{
+    for (size_t i = 0; i < n; i += PACK) {
+        PACK_AT(y, i) += a * PACK_AT(x, i);
+    }
+}
+
+#endif

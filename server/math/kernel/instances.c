@@ -1,0 +1,65 @@
+/* The table of kernels for one instruction set. The build compiles this file once for each, with
+ * KERNEL_SET as its name. */
+#include "base/limits.h"
+#include "math/kernel/predict.h"
+#include "math/kernel/update.h"
+
+#define JOIN(a, b) a##b
+#define TABLE_NAME(set) JOIN(kernel_, set)
+#define QUOTE(word) #word
+#define SET_NAME(set) QUOTE(set)
+
+/* Room on the stack, where the compiler can see that nothing else uses it. */
+enum {
+    SMALL_ROWS = (KERNEL_SIZES + PACK - 1) / PACK * PACK,
+    SMALL_PREDICT = 2 * KERNEL_SIZES * (SMALL_ROWS + 2),
+    SMALL_UPDATE = (KERNEL_SIZES + 1) * PACK + SMALL_ROWS,
+};
+
+#define INSTANTIATE(N)                                                                             \
+    static void predict_##N(size_t n, const struct ud *next, const struct ud *P, const double *F,  \
+                            const struct ud *Q, double *work)                                      \
+    {                                                                                              \
+        double own[SMALL_PREDICT];                                                                 \
+        predict((N) > 0 ? (N) : n, next, P, F, Q, (N) > 0 ? own : work);                           \
+    }                                                                                              \
+                                                                                                   \
+    static bool condition_##N(size_t n, const struct ud *P, const struct gains *gains,             \
+                              const struct sensors *sensors, double *work)                         \
+    {                                                                                              \
+        double own[SMALL_UPDATE];                                                                  \
+        return condition((N) > 0 ? (N) : n, (N) > 0 ? PACK : padded(sensors->m), P->U, P->D,       \
+                         *gains, *sensors, (N) > 0 ? own : work);                                  \
+    }                                                                                              \
+                                                                                                   \
+    static double correct_##N(size_t n, double *x, double *y, const struct gains *gains, size_t m) \
+    {                                                                                              \
+        return correct((N) > 0 ? (N) : n, (N) > 0 ? PACK : padded(m), x, y, gains, m);             \
+    }                                                                                              \
+                                                                                                   \
+    static double advance_##N(size_t n, double *next, double *y, double *z_scores,                 \
+                              const double *x, const double *z, const struct linear_mean *model,   \
+                              const struct gains *gains)                                           \
+    {                                                                                              \
+        double own[(N) > 0 ? SMALL_ROWS + PACK : LIMIT_AXES + LIMIT_FIELDS];                       \
+        return advance((N) > 0 ? (N) : n, (N) > 0 ? PACK : padded(model->sensors.m), next, y,      \
+                       z_scores, x, z, model, gains, own);                                         \
+    }                                                                                              \
+                                                                                                   \
+    static void copy_##N(size_t n, double *to, const double *from)                                 \
+    {                                                                                              \
+        copy(to, from, (N) > 0 ? ((N) + 1) * padded(N) : (n + 1) * padded(n));                     \
+    }
+
+#define ROW(N) {predict_##N, condition_##N, correct_##N, advance_##N, copy_##N},
+#define FOR_EACH_SIZE(X) X(0) X(1) X(2) X(3) X(4) X(5) X(6) X(7) X(8) X(9)
+
+FOR_EACH_SIZE(INSTANTIATE)
+
+static void factor(struct ud P, double *W, const double *w, size_t count, double *work)
+{
+    struct columns c = {W, (double *)w, count, padded(P.n), work};
+    orthogonalize(P.n, P.U, P.D, c, NULL);
+}
+
+const struct kernel TABLE_NAME(KERNEL_SET) = {SET_NAME(KERNEL_SET), {FOR_EACH_SIZE(ROW)}, factor};

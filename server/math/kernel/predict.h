@@ -1,0 +1,128 @@
+/* Thornton's weighted Gram-Schmidt: U and D such that U diag(D) U' = W diag(w) W'.
+ *
+ * From the last row up, the weighted products v of row j with the rows above give D_j = v_j and
+ * column j of U as v / v_j, and row j is then taken out of those rows. One pass over W does that
+ * and gathers the next v. */
+#ifndef MATH_KERNEL_PREDICT_H
+#define MATH_KERNEL_PREDICT_H
+
+#include <float.h>
+
+#include "math/kernel/block.h"
+
+struct columns {
+    double *W;
+    double *w;
+    size_t count;
+    size_t stride;
+    double *row; /* workspace: row j, before it is taken out */
+};
+
+/* The block that holds row j - 1 must come first, since the others need its new values. */
+INLINE void sweep_column(size_t packs, pack *sum, struct columns c, size_t k, const pack *u,
+                         size_t j, size_t first)
+{
+    double *column = c.W + k * c.stride;
+    double share = first + BLOCK_ROWS >= j ? (c.row[k] = column[j]) : c.row[k];
+    pack rest[BLOCK];
+
+    for (size_t p = 0; p < packs; p++) {
+        rest[p] = PACK_AT(column, first + p * PACK) -= share * u[p];
+    }
+    double weighted = c.w[k] * column[j - 1];
+    for (size_t p = 0; p < packs; p++) {
+        sum[p] += weighted * rest[p];
+    }
+}
+
+INLINE void sweep_block(size_t packs, double *v, struct columns c, const double *u_column, size_t j,
+                        size_t first)
+{
+    pack u[BLOCK];
+    pack sums[3][BLOCK] = {0};
+    for (size_t p = 0; p < packs; p++) {
+        u[p] = PACK_AT(u_column, first + p * PACK);
+    }
+
+    /* Short columns need several sums to keep the processor busy. */
+    size_t ways = packs == 1 ? 3 : packs == 2 ? 2 : 1;
+    size_t k = 0;
+    for (; k + ways <= c.count; k += ways) {
+        for (size_t way = 0; way < ways; way++) {
+            sweep_column(packs, sums[way], c, k + way, u, j, first);
+        }
+    }
+    for (size_t way = 0; way + 1 < ways; way++) {
+        if (k + way < c.count) {
+            sweep_column(packs, sums[way], c, k + way, u, j, first);
+        }
+    }
+
+    for (size_t p = 0; p < packs; p++) {
+        for (size_t way = ways - 1; way > 0; way--) {
+            sums[way - 1][p] += sums[way][p];
+        }
+        PACK_AT(v, first + p * PACK) = sums[0][p];
+    }
+}
+
+/* Turns v into column j of U. A subnormal D_j counts as zero. NaN stays, to be found later. */
+INLINE double take_pivot(double *v, size_t j, size_t stride)
+{
+    double d = v[j];
+    if (__builtin_expect(d < DBL_MIN, false) || j == 0) {
+        vector_zero(v, stride);
+        v[j] = 1;
+        return d < DBL_MIN ? 0 : d;
+    }
+
+    for (size_t i = 0; i < stride; i += PACK) {
+        if (i <= j) {
+            PACK_AT(v, i) /= d;
+        } else {
+            PACK_AT(v, i) = (pack){0};
+        }
+    }
+    return d;
+}
+
+/* With `Q`, its columns join W too. Being triangular, each is needed only from its own row up. */
+INLINE void orthogonalize(size_t n, double *restrict U, double *restrict D, struct columns c,
+                          const struct ud *Q)
+{
+    for (size_t k = 0; k < c.count; k++) {
+        c.row[k] = c.w[k] * c.W[k * c.stride + n - 1];
+    }
+    combine(U + (n - 1) * c.stride, c.W, c.row, n, c.count, c.stride);
+
+    for (size_t j = n; j-- > 0;) {
+        double *u = U + j * c.stride;
+        if (Q != NULL) {
+            copy(c.W + c.count * c.stride, Q->U + j * c.stride, j + 1);
+            add(u, c.w[c.count++] = Q->D[j], Q->U + j * c.stride, j + 1);
+        }
+        D[j] = take_pivot(u, j, c.stride);
+
+        for (size_t blocks = (j + BLOCK_ROWS - 1) / BLOCK_ROWS; blocks-- > 0;) {
+            size_t first = blocks * BLOCK_ROWS;
+            FOR_PACKS(j - first, sweep_block, u - c.stride, c, u, j, first);
+        }
+    }
+}
+
+INLINE void predict(size_t n, const struct ud *next, const struct ud *P, const double *F,
+                    const struct ud *Q, double *restrict work)
+{
+    size_t stride = padded(n);
+    double *weights = work + 2 * n * stride;
+    struct columns c = {work, weights, n, stride, weights + 2 * n};
+    struct ud noise = *Q;
+
+    for (size_t j = 0; j < n; j++) {
+        combine(c.W + j * stride, F, P->U + j * stride, n, j + 1, stride);
+        c.w[j] = P->D[j];
+    }
+    orthogonalize(n, next->U, next->D, c, &noise);
+}
+
+#endif
