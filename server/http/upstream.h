@@ -42,7 +42,7 @@ const Kalmand__V1__Response *upstream_call(struct upstream *upstream,
                                            const Kalmand__V1__Request *request);
 const Kalmand__V1__Response *upstream_next(struct upstream *upstream);
 
-/* Whether the loop answers at all, if only to ask for a token. */
+/* Whether the loop answers a ping, for which it asks no token here. */
 bool upstream_is_alive(struct upstream *upstream);
 
 #endif

@@ -103,6 +103,7 @@ bool connection_adopt(struct server *server, int socket)
         connection_close(connection);
         return false;
     }
+    connection->in_process = true;
     connection_pace(connection);
     return true;
 }

@@ -22,6 +22,7 @@ struct connection {
     size_t served; /* bytes of it */
     bool reading;
     bool peer_ended;
+    bool in_process; /* it belongs to the HTTP server */
 
     struct outbox outbox;
     uv_write_t write;

@@ -39,6 +39,11 @@ static bool dispatch(struct call *call, PB(Request) * request)
     if (index >= sizeof KINDS / sizeof KINDS[0] || KINDS[index].serve == NULL) {
         return fail(call->err, ERROR_BAD_REQUEST, "the request has no body");
     }
+
+    /* This is how /healthz, which needs no token, sees that the loop turns. */
+    if (call->connection->in_process && index == KALMAND__V1__REQUEST__BODY_PING) {
+        return serve_ping(call, request);
+    }
     return access_check(&call->connection->grant, &KINDS[index].rule, request, call->err) &&
            KINDS[index].serve(call, request);
 }
