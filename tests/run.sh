@@ -24,6 +24,7 @@ esac
 
 install_listed "$root/deploy/build-packages.txt" "$root/tests/packages.txt"
 build "$folder" "${options[@]}"
+"$root/tests/fetch_tools.sh" "$folder"
 
 (cd "$folder" && ctest --output-on-failure --parallel "$(nproc)")
 

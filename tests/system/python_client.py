@@ -9,7 +9,7 @@ import threading
 
 import pytest
 
-from daemon import PATIENCE_S, ROOT
+from daemon import BIN, PATIENCE_S, ROOT
 
 PACKAGE = ROOT / "client" / "python"
 EXAMPLES = ROOT / "client" / "examples"
@@ -37,8 +37,8 @@ def missing(what):
 
 
 def program(name):
-    return (shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
-            or missing(f"{name} is not installed"))
+    return (shutil.which(name, path=f"{BIN.parent / 'tools'}:{os.environ['PATH']}:/usr/sbin")
+            or missing(f"no {name}; tests/run.sh fetches it"))
 
 
 def walk(values):

@@ -1,8 +1,6 @@
 """The HTTP interface: its JSON, its monitoring, and whom it lets in."""
 import contextlib
-import os
 import resource
-import shutil
 import signal
 import socket
 import ssl
@@ -13,6 +11,7 @@ import numpy as np
 import pytest
 
 from daemon import BIN, PATIENCE_S, WALK, wait_until
+from python_client import program
 from web import AWKWARD_NAMES, open_many, serve, strict_json
 from wire import Wire, column, statuses
 
@@ -219,9 +218,7 @@ def test_metrics_are_the_stats(daemon, wire):
 
 
 def test_promtool_accepts_the_metrics(daemon):
-    promtool = shutil.which("promtool", path=f"{BIN.parent / 'tools'}:{os.environ['PATH']}")
-    if not promtool:
-        pytest.skip(f"no promtool; run tests/system/unpack_promtool.sh {BIN.parent}")
+    promtool = program("promtool")
     metrics = daemon.request("/metrics")
     checked = subprocess.run([promtool, "check", "metrics"], input=metrics.body, text=True,
                              capture_output=True, timeout=PATIENCE_S)
@@ -274,6 +271,7 @@ def test_data_needs_a_token_in_the_header(daemon, wire):
     token = daemon.require_token()
     for target in ["/healthz", "/", "/main.js", "/dygraph.min.js"]:
         assert daemon.request(target).status == 200
+    assert "kalmand_denials_total 0" in daemon.request("/metrics", token=token).body.splitlines()
 
     for target in PROTECTED:
         assert daemon.request(target, token=token).status == 200

@@ -1,0 +1,42 @@
+#!/usr/bin/env bash
+# Fetches the other programs that the system tests talk to.
+#
+#   tests/fetch_tools.sh BUILD_FOLDER
+set -euo pipefail
+# shellcheck source=deploy/setup.sh
+source "$(dirname "$0")/../deploy/setup.sh"
+tools=${1:?Usage: tests/fetch_tools.sh BUILD_FOLDER}/tools
+
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+# unpack PACKAGE PATH: takes one program out of a package, since installing it would start a server.
+unpack() {
+    local package=$1 path=$2
+    if [ -x "$tools/${path##*/}" ] || [ -x "$path" ]; then
+        return
+    fi
+    echo "Unpacking $path from $package" >&2
+    (cd "$scratch" && quietly apt-get -qq download "$package")
+
+    # shellcheck disable=SC2046 # one word for each package
+    install_packages $(dpkg-deb -f "$scratch/$package"_*.deb Depends | grep -oP '(^|, )\Klib[^ ,]+')
+    mkdir -p "$tools"
+    dpkg-deb --fsys-tarfile "$scratch/$package"_*.deb | tar -x -C "$tools" --strip-components 3 ".$path"
+}
+
+if ! apt-cache show mosquitto &> /dev/null; then
+    as_root apt-get -qq update
+fi
+unpack mosquitto /usr/sbin/mosquitto
+
+if apt-cache show promtool 2> /dev/null | grep -q '^Package: promtool$'; then
+    unpack promtool /usr/bin/promtool # split off in later releases
+else
+    unpack prometheus /usr/bin/promtool
+fi
+
+if [ ! -d "$root/client/examples/node/node_modules" ]; then
+    command -v npm > /dev/null || install_packages nodejs npm
+    quietly npm ci --no-audit --no-fund --prefix "$root/client/examples/node"
+fi
