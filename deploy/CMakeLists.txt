@@ -34,6 +34,12 @@ install(FILES kalmand.service DESTINATION lib/systemd/system)
 install(FILES kalmand.sysusers RENAME kalmand.conf DESTINATION lib/sysusers.d)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/ DESTINATION ${CMAKE_INSTALL_DOCDIR})
 
+# The daemon holds a copy of dygraphs, whose licence asks for its notice to go along.
+find_file(DYGRAPHS_NOTICE copyright PATHS /usr/share/doc/libjs-dygraphs NO_DEFAULT_PATH)
+if(DYGRAPHS_NOTICE)
+    install(FILES ${DYGRAPHS_NOTICE} DESTINATION ${CMAKE_INSTALL_DOCDIR}/dygraphs)
+endif()
+
 # ---- The library and the schema ----
 
 install(TARGETS kalmand_client kalmand_client_shared EXPORT kalmand
