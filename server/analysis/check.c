@@ -1,4 +1,5 @@
 #include "analysis/check_internal.h"
+#include "filter/estimator.h"
 
 static bool is_invariant(const struct model *model)
 {
@@ -7,6 +8,36 @@ static bool is_invariant(const struct model *model)
         invariant &= model->channels[i].measure.slopes.uses == 0;
     }
     return invariant;
+}
+
+/* The model's own channel sees one landmark at a known place, so its rank would be no answer. */
+static void note_free_axes(struct check *check)
+{
+    const struct names *axes = &check->model->axes;
+    struct names *unobservable = &check->report.unobservable;
+    size_t axis = 0;
+    for (uint32_t bits = check->filter->estimator->free_axes; bits != 0; bits >>= 1, axis++) {
+        if (bits & 1) {
+            unobservable->items[unobservable->count++] = axes->items[axis];
+        }
+    }
+    check_note(check, "The landmarks are estimated too, so position and heading are known only "
+                      "relative to the start.");
+    check_note(check, "Other states were not examined, and there is no steady state: both depend "
+                      "on the path and on the landmarks.");
+}
+
+static const struct fault *examine(struct check *check)
+{
+    if (check->filter->estimator->sees_landmarks) {
+        note_free_axes(check);
+        return NULL;
+    }
+    const struct fault *fault = check_observability(check);
+    if (fault == NULL && !check->job.arena.failed) {
+        check_steady_state(check);
+    }
+    return fault;
 }
 
 static bool run(struct job *job, struct error *err)
@@ -23,15 +54,12 @@ static bool run(struct job *job, struct error *err)
     check->report.notes.items = arena_array(&job->arena, const char *, CHECK_MOST_NOTES);
     check->report.unobservable.items = arena_array(&job->arena, const char *, model->space.axes);
 
-    const struct fault *fault = job->arena.failed ? NULL : check_observability(check);
+    const struct fault *fault = job->arena.failed ? NULL : examine(check);
     if (fault != NULL) {
         return fail(err, ERROR_NO_RESULT,
                     "the model compiles, but cannot be evaluated near its "
                     "initial state at this spacing: %s",
                     fault->reason);
-    }
-    if (!job->arena.failed) {
-        check_steady_state(check);
     }
     job->done = true;
     return (!job->arena.failed || fail_memory(err)) && job_check(job, err);

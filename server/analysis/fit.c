@@ -340,6 +340,13 @@ struct job *fit_create(const struct registry *registry, const struct session *se
                        const struct names *params, struct range range, struct error *err)
 {
     const struct filter *filter = session->compiled->engine->filter;
+    if (filter->estimator->sees_landmarks) {
+        error_set(err, ERROR_UNSUPPORTED,
+                  "a %s session cannot be fitted: its params decide which sightings count, so "
+                  "their likelihoods do not compare; tune them by the health that `show` reports",
+                  filter_name(filter));
+        return NULL;
+    }
     if (filter->estimator->rough) {
         error_set(err, ERROR_UNSUPPORTED,
                   "the likelihood of a %s filter is too rough to search; fit "

@@ -81,6 +81,12 @@ static bool start(struct simulation *simulation, struct error *err)
     if (engine == NULL) {
         return false;
     }
+    if (engine->filter->estimator->sees_landmarks) {
+        return fail(err, ERROR_UNSUPPORTED,
+                    "a %s model cannot be simulated: what it measures depends on landmarks, "
+                    "which the model does not describe",
+                    filter_name(engine->filter));
+    }
     for (size_t i = 0; i < model->givens.count; i++) {
         struct formula *formula = &simulation->formulas[i];
         if (formula->text != NULL &&

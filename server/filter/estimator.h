@@ -15,6 +15,14 @@ struct estimator_option {
     bool whole;
 };
 
+/* A point of a map, with its covariance. */
+struct landmark {
+    int64_t id; /* negative if it was found without one */
+    double x, y;
+    double xx, xy, yy;
+    uint32_t sightings;
+};
+
 struct estimator {
     const char *name;
     struct estimator_option options[FILTER_MOST_OPTIONS]; /* their values are filter->options */
@@ -22,6 +30,11 @@ struct estimator {
     bool honours_bounds;
     bool continuous; /* its R is a spectral density */
     bool rough;      /* its likelihood jumps when a param changes, so it cannot be fitted */
+
+    /* Its fields depend on landmarks, which are not in the model: the model alone cannot say what
+     * they will read. */
+    bool sees_landmarks;
+    uint32_t free_axes; /* a bit for each axis that no sighting of them can determine */
 
     /* Checks the model, makes filter->work, and adds to state_bytes and step_cost_ns. */
     bool (*setup)(struct filter *filter, struct error *err);
@@ -50,6 +63,9 @@ struct estimator {
     /* The part of the state after the Gaussian. */
     void (*archive)(struct filter *, struct gaussian *state, struct archive *);
     double (*extra_value)(const struct filter *, const struct gaussian *state);
+
+    /* Returns the number of landmarks in its map, and lists them unless `landmarks` is NULL. */
+    size_t (*map)(const struct filter *, struct landmark *landmarks, const struct gaussian *state);
 
     /* The transition that predict would apply. Estimators that have one can be smoothed. */
     const struct fault *(*linearize)(struct filter *, const struct transition **transition,

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "filter/estimator.h"
 #include "filter/report.h"
 
 /* 0 for a column that is not wanted. */
@@ -120,6 +121,22 @@ static void add_diagnostics(struct rows *rows, struct engine *engine, const stru
     }
 }
 
+/* Without a landmark to look at, there is no telling what its fields would read. */
+static void add_fields(struct rows *rows, struct engine *engine, const struct track *track,
+                       const struct channel *channel)
+{
+    double *means = cell(rows, COLUMN_FIELD_MEANS);
+    double *deviations = cell(rows, COLUMN_FIELD_DEVIATIONS);
+    if (!engine->filter->estimator->sees_landmarks) {
+        report_fields(engine->filter, means, deviations, track_state(engine, track), track->givens,
+                      channel, rows->detail & DETAIL_NOISY_FIELDS);
+        return;
+    }
+    for (size_t i = 0; i < engine->model->fields.count; i++) {
+        means[i] = deviations[i] = NAN;
+    }
+}
+
 void rows_add(struct rows *rows, struct engine *engine, const struct track *track,
               const struct sample *sample, const struct result *result)
 {
@@ -147,9 +164,7 @@ void rows_add(struct rows *rows, struct engine *engine, const struct track *trac
         scatter(rows, COLUMN_GIVENS, givens, channel->givens, channel->given_count);
     }
     if (rows->columns[COLUMN_FIELD_MEANS].values != NULL) {
-        report_fields(engine->filter, cell(rows, COLUMN_FIELD_MEANS),
-                      cell(rows, COLUMN_FIELD_DEVIATIONS), state, track->givens, channel,
-                      rows->detail & DETAIL_NOISY_FIELDS);
+        add_fields(rows, engine, track, channel);
     }
     rows->count++;
 }

@@ -68,6 +68,10 @@ def _health(health: Message, dates: bool) -> reports.Health:
     return reports.Health(_verdict(health), health.advice, channels)
 
 
+def _landmark(point: Message) -> reports.Landmark:
+    return report(reports.Landmark, point, covariance=[[point.xx, point.xy], [point.xy, point.yy]])
+
+
 def snapshot(shown: Message) -> reports.Snapshot:
     info = model(shown.model)
     return report(
@@ -76,6 +80,7 @@ def snapshot(shown: Message) -> reports.Snapshot:
         sd=dict(zip(info.quantities, shown.deviations)),
         covariance=matrix(shown.covariance, len(info.axes)),
         extras=dict(zip(info.extras, shown.extras)),
+        landmarks=[_landmark(point) for point in shown.landmarks],
         signal=shown.signal if info.signal_field else None,
         spacing_s=shown.spacing_ns / SECOND_NS, health=_health(shown.health, shown.session.dates))
 

@@ -101,6 +101,16 @@ class Summary:
 
 
 @dataclass(frozen=True)
+class Landmark:
+    #: Negative if it was found without one.
+    id: int
+    x: float
+    y: float
+    covariance: list[list[float]]
+    sightings: int
+
+
+@dataclass(frozen=True)
 class Snapshot(Summary):
     """A session's current estimate and health."""
     params: dict[str, float | list[float]]
@@ -113,6 +123,8 @@ class Snapshot(Summary):
     signal: int | None
     spacing_s: float
     health: Health
+    #: The map, if the estimator builds one.
+    landmarks: list[Landmark]
 
 
 @dataclass(frozen=True)

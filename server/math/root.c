@@ -1,0 +1,212 @@
+#include "math/root.h"
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "math/matrix.h"
+
+void root_work_init(struct root_work *work, struct arena *arena, size_t capacity, size_t most_count,
+                    size_t most_noises)
+{
+    *work = (struct root_work){
+        .stride = padded(capacity),
+        .rows = matrix_new(arena, capacity, padded(most_count)),
+        .block = matrix_new(arena, most_count + most_noises, most_count),
+        .keep = vector_new(arena, capacity),
+        .take = vector_new(arena, capacity),
+    };
+}
+
+/* Finds the lower triangular C with C C' = B B', by modified Gram-Schmidt on the rows of B.
+ * Destroys B. The rows of C are `stride` apart, and only its triangle is written. */
+static void triangularize(double *C, size_t stride, double *B, size_t count, size_t width)
+{
+    for (size_t j = 0; j < count; j++) {
+        double *pivot = B + j * padded(width);
+        double square = vector_dot(pivot, pivot, width);
+        double length = square < DBL_MIN ? 0 : sqrt(square);
+        vector_scale(pivot, length > 0 ? 1 / length : 0, pivot, width);
+        C[j * stride + j] = length;
+
+        for (size_t i = j + 1; i < count; i++) {
+            double *row = B + i * padded(width);
+            C[i * stride + j] = vector_dot(row, pivot, width);
+            vector_add(row, -C[i * stride + j], pivot, width);
+        }
+    }
+}
+
+/* Stores the first i + 1 values as row i. */
+static void set_row(struct root *root, size_t i, const double *values)
+{
+    double *row = root_row(root, i);
+    memcpy(row, values, (i + 1) * sizeof *row);
+    memset(row + i + 1, 0, (padded(i + 1) - i - 1) * sizeof *row);
+}
+
+/* The last rows [A B] become [T A, C], where C C' = [T B, N] [T B, N]'. */
+bool root_change_last(struct root *root, struct root_work *work, const struct root_change *change,
+                      double most_variance)
+{
+    size_t first = root->n - change->old_count;
+    size_t width = change->old_count + change->noise_count;
+    vector_zero(work->block, change->count * padded(width));
+
+    for (size_t i = 0; i < change->count; i++) {
+        const double *t = change->T + i * padded(change->old_count);
+        const double *noise = change->N + i * padded(change->noise_count);
+        double *row = work->rows + i * work->stride;
+        vector_zero(row, root->n);
+        for (size_t k = 0; k < change->old_count; k++) {
+            if (t[k] != 0) {
+                vector_add(row, t[k], root_row(root, first + k), first + k + 1);
+            }
+        }
+
+        double *own = work->block + i * padded(width);
+        memcpy(own, row + first, change->old_count * sizeof *own);
+        memcpy(own + change->old_count, noise, change->noise_count * sizeof *own);
+        if (!(vector_dot(row, row, root->n) + vector_dot(noise, noise, change->noise_count) <
+              most_variance)) {
+            return false;
+        }
+    }
+
+    triangularize(work->rows + first, work->stride, work->block, change->count, width);
+    for (size_t i = 0; i < change->count; i++) {
+        set_row(root, first + i, work->rows + i * work->stride);
+    }
+    root->n = first + change->count;
+    return true;
+}
+
+/* L L' + E E' as one triangle. For each column j, a Householder reflection among that column and
+ * those of E clears row j of E. Row 0 of E goes with row `first` of L. */
+static void absorb_columns(struct root *root, size_t first, double *E, size_t count)
+{
+    for (size_t j = first; j < root->n; j++, E += padded(count)) {
+        double *diagonal = root_row(root, j) + j;
+        double extra = vector_dot(E, E, count);
+        if (extra < DBL_MIN) {
+            continue;
+        }
+
+        double length = copysign(sqrt(*diagonal * *diagonal + extra), *diagonal);
+        double head = *diagonal + length;
+        double scale = 1 / (length * head);
+        *diagonal = -length;
+
+        double *e = E + padded(count);
+        for (size_t i = j + 1; i < root->n; i++, e += padded(count)) {
+            double *value = root_row(root, i) + j;
+            double share = scale * (head * *value + vector_dot(E, e, count));
+            *value -= share * head;
+            vector_add(e, -share, E, count);
+        }
+    }
+}
+
+void root_remove(struct root *root, struct root_work *work, size_t first, size_t count)
+{
+    size_t n = root->n - count;
+    double *E = work->rows;
+    vector_zero(E, (n - first) * padded(count));
+
+    for (size_t i = first; i < n; i++) {
+        const double *old = root_row(root, i + count);
+        memcpy(E + (i - first) * padded(count), old + first, count * sizeof *old);
+        memcpy(work->keep, old, first * sizeof *old);
+        memcpy(work->keep + first, old + first + count, (i + 1 - first) * sizeof *old);
+        set_row(root, i, work->keep);
+    }
+    vector_zero(root_row(root, n), root_offset(root->n) - root_offset(n));
+    root->n = n;
+    absorb_columns(root, first, E, count);
+}
+
+void root_project(double *f, const struct root *root, const double *h)
+{
+    vector_zero(f, root->n);
+    for (size_t i = 0; i < root->n; i++) {
+        if (h[i] != 0) {
+            vector_add(f, h[i], root_row(root, i), i + 1);
+        }
+    }
+}
+
+/* Each b_i is a running sum along its row, so four rows go together to keep the processor busy. */
+static void update_pack(double *rows, size_t length, size_t width, double *b, const double *f,
+                        const struct root_work *work)
+{
+    half_pack sums[2] = {{0}, {0}};
+    for (size_t j = length < width ? length : width; j-- > 0;) {
+        double keep = work->keep[j];
+        double take = work->take[j];
+        double weight = f[j];
+#pragma GCC unroll 2
+        for (size_t pair = 0; pair < 2; pair++) {
+            double *value = rows + 2 * pair * length + j;
+            half_pack old = {value[0], value[length]};
+            half_pack updated = keep * old - take * sums[pair];
+            sums[pair] += weight * old;
+            value[0] = updated[0];
+            value[length] = updated[1];
+        }
+    }
+    HALF_AT(b, 0) = sums[0];
+    HALF_AT(b, 2) = sums[1];
+}
+
+/* Carlson's update. From the last column to the first, with s_j = s_(j+1) + f_j^2,
+ *     L_j <- sqrt(s_(j+1) / s_j) L_j - f_j / sqrt(s_(j+1) s_j) b,   b <- b + f_j (old L_j). */
+double root_update(struct root *root, struct root_work *work, double *b, const double *f)
+{
+    size_t width = root->n;
+    while (width > 0 && f[width - 1] == 0) {
+        width--;
+    }
+
+    double s = 1;
+    for (size_t j = width; j-- > 0;) {
+        double before = s;
+        s += f[j] * f[j];
+        double scale = 1 / sqrt(before * s);
+        work->keep[j] = before * scale;
+        work->take[j] = f[j] * scale;
+    }
+
+    for (size_t i = 0; i < root->n; i += PACK) {
+        update_pack(root_row(root, i), i + PACK, width, b + i, f, work);
+    }
+    return s;
+}
+
+double root_covariance(const struct root *root, size_t i, size_t j)
+{
+    return vector_dot(root_row(root, i), root_row(root, j), (i < j ? i : j) + 1);
+}
+
+/* Gram-Schmidt again, from the last row up and without normalising. */
+void root_last_marginal(struct ud P, const struct root *root, struct root_work *work)
+{
+    size_t n = root->n;
+    for (size_t i = 0; i < P.n; i++) {
+        double *row = work->rows + i * work->stride;
+        vector_zero(row, n);
+        vector_copy(row, root_row(root, n - P.n + i), n - P.n + i + 1);
+    }
+
+    for (size_t j = P.n; j-- > 0;) {
+        const double *pivot = work->rows + j * work->stride;
+        double square = vector_dot(pivot, pivot, n);
+        P.D[j] = square < DBL_MIN ? 0 : square;
+
+        double *u = P.U + j * padded(P.n);
+        for (size_t i = 0; i < j; i++) {
+            double *row = work->rows + i * work->stride;
+            u[i] = P.D[j] > 0 ? vector_dot(row, pivot, n) / square : 0;
+            vector_add(row, -u[i], pivot, n);
+        }
+    }
+}
