@@ -19,7 +19,7 @@ void fusion_init(struct fusion *fusion, struct arena *arena, size_t axes, size_t
         .residuals = vector_new(arena, most_rows),
         .variances = vector_new(arena, most_rows),
         .columns = matrix_new(arena, most_rows, axes),
-        .kernel_work = vector_new(arena, (axes + 1) * padded(most_rows) + axes),
+        .kernel_work = vector_new(arena, axes * (padded(most_rows) + 2)),
         .mixing = matrix_new(arena, most_rows, most_rows),
         .R = matrix_new(arena, most_rows, most_rows),
         .f = vector_new(arena, axes),

@@ -32,7 +32,7 @@ struct linear {
     struct ud Q;
 
     struct linear_channel *channels;
-    struct ud next;
+    struct ud before; /* the covariance at the start of a step */
     struct gains gains;
     double *x;
     double *work;
@@ -112,7 +112,7 @@ void linear_init(struct filter *filter)
         .c = vector_new(arena, n),
         .Q = ud_new(arena, n),
         .channels = arena_array(arena, struct linear_channel, model->channel_count),
-        .next = ud_new(arena, n),
+        .before = ud_new(arena, n),
         .x = vector_new(arena, n),
         .work = vector_new(arena, 2 * (n + 1) * (padded(filter->most_rows) + 2)),
     };
@@ -123,7 +123,7 @@ void linear_init(struct filter *filter)
     }
 }
 
-static bool prepare_dynamics(struct filter *filter, double dt)
+__attribute__((noinline)) static bool prepare_dynamics(struct filter *filter, double dt)
 {
     struct linear *linear = filter->linear;
     const struct transition *move = &filter->dynamics.transition;
@@ -142,7 +142,7 @@ static bool prepare_dynamics(struct filter *filter, double dt)
     return true;
 }
 
-static bool has_dynamics(struct filter *filter, const struct gaussian *g, double dt)
+static inline bool has_dynamics(struct filter *filter, const struct gaussian *g, double dt)
 {
     const struct linear *linear = filter->linear;
     double key = linear->timeless ? 1 : dt;
@@ -157,7 +157,7 @@ bool linear_predict(struct filter *filter, struct gaussian *g, double dt)
         return false;
     }
 
-    kernel_for(P.n, 0)->predict(P.n, &P, &P, linear->F, &linear->Q, linear->work);
+    kernel_for(P.n, 0)->predict(P.n, &P, linear->F, &linear->Q, linear->work);
     vector_combine(linear->x, linear->F, gaussian_x(g), P.n, P.n, padded(P.n));
     vector_copy(gaussian_x(g), linear->c, P.n);
     vector_add(gaussian_x(g), 1, linear->x, P.n);
@@ -184,8 +184,9 @@ static bool has_settled(struct ud old, struct ud new, double *variances)
     return settled;
 }
 
-static void write_gain(const struct linear_channel *own, const struct gains *gains, size_t n,
-                       double *gain, double *unit)
+__attribute__((noinline)) static void write_gain(const struct linear_channel *own,
+                                                 const struct gains *gains, size_t n, double *gain,
+                                                 double *unit)
 {
     size_t m = own->model.sensors.m;
     vector_zero(gain, m * padded(n));
@@ -197,20 +198,22 @@ static void write_gain(const struct linear_channel *own, const struct gains *gai
 }
 
 /* Moves the mean, unless the sample is missing a field, overflows or lies beyond the gate. */
-static bool advance(struct filter *filter, struct gaussian *g, const struct step *step,
-                    const struct linear_channel *own, const struct gains *gains, double peak)
+__attribute__((always_inline)) static inline bool advance(struct filter *filter, struct gaussian *g,
+                                                          const struct step *step,
+                                                          const struct linear_channel *own,
+                                                          const struct gains *gains, double peak)
 {
     struct linear *linear = filter->linear;
     struct innovation *innovation = &filter->innovation;
     size_t m = own->model.sensors.m;
     const double *gate = step->ungated ? NULL : step->channel->gate;
 
-    double nis = own->kernel->advance(linear->n, linear->x, innovation->y, innovation->z,
-                                      gaussian_x(g), step->z, &own->model, gains);
-    if (!(nis <= (gate != NULL ? gate[m] : DBL_MAX))) {
+    double nis =
+        own->kernel->advance(linear->n, gaussian_x(g), innovation->y, innovation->z, step->z,
+                             &own->model, gains, gate != NULL ? gate[m] : DBL_MAX);
+    if (isnan(nis)) {
         return false;
     }
-    vector_copy(gaussian_x(g), linear->x, linear->n);
 
     innovation->nis = nis;
     innovation->loglik = peak - nis / 2;
@@ -224,25 +227,28 @@ static bool advance(struct filter *filter, struct gaussian *g, const struct step
     return true;
 }
 
-static bool recompute(struct filter *filter, struct gaussian *g, const struct step *step,
-                      struct linear_channel *own)
+__attribute__((noinline)) static bool recompute(struct filter *filter, struct gaussian *g,
+                                                const struct step *step, struct linear_channel *own)
 {
     struct linear *linear = filter->linear;
     struct ud P = gaussian_ud(g);
     size_t m = own->model.sensors.m;
 
-    own->kernel->predict(P.n, &linear->next, &P, linear->F, &linear->Q, linear->work);
-    bool finite = own->kernel->condition(P.n, &linear->next, &linear->gains, &own->model.sensors,
-                                         linear->work);
+    own->kernel->copy(P.n, linear->before.D, P.D);
+    own->kernel->predict(P.n, &P, linear->F, &linear->Q, linear->work);
+    bool finite =
+        own->kernel->condition(P.n, &P, &linear->gains, &own->model.sensors, linear->work);
     double peak = gains_peak_loglik(&linear->gains, m);
+
     if (!finite || !advance(filter, g, step, own, &linear->gains, peak)) {
+        own->kernel->copy(P.n, P.D, linear->before.D);
         return false;
     }
-
-    if (filter->never_settles || !has_settled(P, linear->next, linear->work)) {
-        own->kernel->copy(P.n, P.D, linear->next.D);
+    if (filter->never_settles || !has_settled(linear->before, P, linear->work)) {
         return true;
     }
+
+    own->kernel->copy(P.n, P.D, linear->before.D);
     own->kernel->copy(P.n, own->settled, P.D);
     gains_copy(&own->settled_gains, &linear->gains, P.n, m);
     own->settled_dt = linear->dt;

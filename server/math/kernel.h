@@ -40,22 +40,22 @@ struct linear_mean {
 };
 
 struct sized_kernel {
-    /* next = F P F' + Q. `next` may be P. `work` holds 2 n (padded(n) + 2) values. */
-    void (*predict)(size_t n, const struct ud *next, const struct ud *P, const double *F,
-                    const struct ud *Q, double *work);
+    /* P = F P F' + Q. `work` holds 2 n (padded(n) + 2) values. */
+    void (*predict)(size_t n, const struct ud *P, const double *F, const struct ud *Q,
+                    double *work);
 
-    /* Conditions P on the sensors, and tells whether its variances are finite. `work` holds n + 1
-     * columns of m and one of n. */
+    /* Conditions P on the sensors, and tells whether its variances are finite. `work` holds
+     * n (padded(m) + 2) values. */
     bool (*condition)(size_t n, const struct ud *P, const struct gains *gains,
                       const struct sensors *sensors, double *work);
 
     /* Adds the correction for the innovations y to x, and returns NIS. Destroys y. */
     double (*correct)(size_t n, double *x, double *y, const struct gains *gains, size_t m);
 
-    /* Predicts and corrects the mean x by the measurements z, and returns NIS, or NaN if the mean
-     * overflowed. */
-    double (*advance)(size_t n, double *next, double *y, double *z_scores, const double *x,
-                      const double *z, const struct linear_mean *model, const struct gains *gains);
+    /* Predicts and corrects the mean x by the measurements z, and returns NIS, or leaves x and
+     * returns NaN if NIS is over the limit or the mean overflows. */
+    double (*advance)(size_t n, double *x, double *y, double *z_scores, const double *z,
+                      const struct linear_mean *model, const struct gains *gains, double limit);
 
     /* Copies a D and the U that follows it. */
     void (*copy)(size_t n, double *to, const double *from);

@@ -7,6 +7,9 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
+/* Sums start from minus zero, because adding that changes nothing and so compiles to nothing. */
+#define NOTHING ((pack){-0.0, -0.0, -0.0, -0.0})
+
 /* Long columns are worked on this many packs at a time, which is what the registers hold. */
 enum { BLOCK = 4, BLOCK_ROWS = BLOCK * PACK };
 
@@ -27,11 +30,15 @@ enum { BLOCK = 4, BLOCK_ROWS = BLOCK * PACK };
     }
 
 /* Even and odd columns have sums of their own, so that one need not wait for the other. */
-INLINE void combine_block(size_t packs, double *y, const double *A, const double *x, size_t count,
-                          size_t stride)
+INLINE void combine_block(size_t packs, double *y, const double *start, const double *A,
+                          const double *x, size_t count, size_t stride)
 {
-    pack even[BLOCK] = {0};
-    pack odd[BLOCK] = {0};
+    pack even[BLOCK];
+    pack odd[BLOCK];
+    for (size_t p = 0; p < packs; p++) {
+        even[p] = PACK_AT(start, p * PACK);
+        odd[p] = NOTHING;
+    }
 
     for (size_t k = 0; k + 1 < count; k += 2) {
         for (size_t p = 0; p < packs; p++) {
@@ -43,19 +50,16 @@ INLINE void combine_block(size_t packs, double *y, const double *A, const double
         if (count % 2 == 1) {
             even[p] += x[count - 1] * PACK_AT(A + (count - 1) * stride, p * PACK);
         }
-        if (count > 1) {
-            even[p] += odd[p];
-        }
-        PACK_AT(y, p * PACK) = even[p];
+        PACK_AT(y, p * PACK) = even[p] + odd[p];
     }
 }
 
-/* As vector_combine. */
-INLINE void combine(double *restrict y, const double *A, const double *x, size_t rows, size_t count,
-                    size_t stride)
+/* y = start + A x, for `count` columns that are `stride` apart. y may be `start`. */
+INLINE void combine(double *y, const double *start, const double *A, const double *x, size_t rows,
+                    size_t count, size_t stride)
 {
     for (size_t i = 0; i < rows; i += BLOCK_ROWS) {
-        FOR_PACKS(rows - i, combine_block, y + i, A + i, x, count, stride);
+        FOR_PACKS(rows - i, combine_block, y + i, start + i, A + i, x, count, stride);
     }
 }
 

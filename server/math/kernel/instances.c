@@ -13,15 +13,15 @@
 enum {
     SMALL_ROWS = (KERNEL_SIZES + PACK - 1) / PACK * PACK,
     SMALL_PREDICT = 2 * KERNEL_SIZES * (SMALL_ROWS + 2),
-    SMALL_UPDATE = (KERNEL_SIZES + 1) * PACK + SMALL_ROWS,
+    SMALL_UPDATE = KERNEL_SIZES * (PACK + 2),
 };
 
 #define INSTANTIATE(N)                                                                             \
-    static void predict_##N(size_t n, const struct ud *next, const struct ud *P, const double *F,  \
-                            const struct ud *Q, double *work)                                      \
+    static void predict_##N(size_t n, const struct ud *P, const double *F, const struct ud *Q,     \
+                            double *work)                                                          \
     {                                                                                              \
         double own[SMALL_PREDICT];                                                                 \
-        predict((N) > 0 ? (N) : n, next, P, F, Q, (N) > 0 ? own : work);                           \
+        predict((N) > 0 ? (N) : n, P, F, Q, (N) > 0 ? own : work);                                 \
     }                                                                                              \
                                                                                                    \
     static bool condition_##N(size_t n, const struct ud *P, const struct gains *gains,             \
@@ -37,13 +37,13 @@ enum {
         return correct((N) > 0 ? (N) : n, (N) > 0 ? PACK : padded(m), x, y, gains, m);             \
     }                                                                                              \
                                                                                                    \
-    static double advance_##N(size_t n, double *next, double *y, double *z_scores,                 \
-                              const double *x, const double *z, const struct linear_mean *model,   \
-                              const struct gains *gains)                                           \
+    static double advance_##N(size_t n, double *x, double *y, double *z_scores, const double *z,   \
+                              const struct linear_mean *model, const struct gains *gains,          \
+                              double limit)                                                        \
     {                                                                                              \
         double own[(N) > 0 ? SMALL_ROWS + PACK : LIMIT_AXES + LIMIT_FIELDS];                       \
-        return advance((N) > 0 ? (N) : n, (N) > 0 ? PACK : padded(model->sensors.m), next, y,      \
-                       z_scores, x, z, model, gains, own);                                         \
+        return advance((N) > 0 ? (N) : n, (N) > 0 ? PACK : padded(model->sensors.m), x, y,         \
+                       z_scores, z, model, gains, limit, own);                                     \
     }                                                                                              \
                                                                                                    \
     static void copy_##N(size_t n, double *to, const double *from)                                 \

@@ -39,9 +39,10 @@ INLINE void sweep_block(size_t packs, double *v, struct columns c, const double 
                         size_t first)
 {
     pack u[BLOCK];
-    pack sums[3][BLOCK] = {0};
+    pack sums[3][BLOCK];
     for (size_t p = 0; p < packs; p++) {
         u[p] = PACK_AT(u_column, first + p * PACK);
+        sums[0][p] = sums[1][p] = sums[2][p] = NOTHING;
     }
 
     /* Short columns need several sums to keep the processor busy. */
@@ -72,7 +73,8 @@ INLINE double take_pivot(double *v, size_t j, size_t stride)
     double d = v[j];
     if (__builtin_expect(d < DBL_MIN, false) || j == 0) {
         vector_zero(v, stride);
-        v[j] = 1;
+        PACK_AT(v, j / PACK * PACK) =
+            (pack){j % PACK == 0, j % PACK == 1, j % PACK == 2, j % PACK == 3};
         return d < DBL_MIN ? 0 : d;
     }
 
@@ -93,7 +95,9 @@ INLINE void orthogonalize(size_t n, double *restrict U, double *restrict D, stru
     for (size_t k = 0; k < c.count; k++) {
         c.row[k] = c.w[k] * c.W[k * c.stride + n - 1];
     }
-    combine(U + (n - 1) * c.stride, c.W, c.row, n, c.count, c.stride);
+    double *last = U + (n - 1) * c.stride;
+    vector_zero(last, n);
+    combine(last, last, c.W, c.row, n, c.count, c.stride);
 
     for (size_t j = n; j-- > 0;) {
         double *u = U + j * c.stride;
@@ -110,8 +114,8 @@ INLINE void orthogonalize(size_t n, double *restrict U, double *restrict D, stru
     }
 }
 
-INLINE void predict(size_t n, const struct ud *next, const struct ud *P, const double *F,
-                    const struct ud *Q, double *restrict work)
+INLINE void predict(size_t n, const struct ud *P, const double *F, const struct ud *Q,
+                    double *restrict work)
 {
     size_t stride = padded(n);
     double *weights = work + 2 * n * stride;
@@ -119,10 +123,10 @@ INLINE void predict(size_t n, const struct ud *next, const struct ud *P, const d
     struct ud noise = *Q;
 
     for (size_t j = 0; j < n; j++) {
-        combine(c.W + j * stride, F, P->U + j * stride, n, j + 1, stride);
+        combine(c.W + j * stride, F + j * stride, F, P->U + j * stride, n, j, stride);
         c.w[j] = P->D[j];
     }
-    orthogonalize(n, next->U, next->D, c, &noise);
+    orthogonalize(n, P->U, P->D, c, &noise);
 }
 
 #endif

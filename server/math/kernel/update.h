@@ -15,59 +15,65 @@ INLINE double sum_of(const pack *values)
     return ((*values)[0] + (*values)[2]) + ((*values)[1] + (*values)[3]);
 }
 
-/* column += lambda b;   b += v (the column as it was) */
-INLINE void mix(double *restrict column, double *restrict b, double lambda, double v, size_t first,
-                size_t end)
+/* What one measurement does to column j:   column += lambda_j b;   b += v_j (the column as it was)
+ */
+struct mixing {
+    double *v;
+    double *lambda;
+};
+
+/* Applies that to one pack of each of the columns from `first` on, and stores b times `scale`. */
+INLINE void mix(double *restrict out, double scale, double *restrict columns, size_t stride,
+                struct mixing mixing, size_t first, size_t n)
 {
-    for (size_t i = first; i < end; i += PACK) {
-        pack old = PACK_AT(column, i);
-        PACK_AT(column, i) = old + lambda * PACK_AT(b, i);
-        PACK_AT(b, i) += v * old;
+    pack b = mixing.v[first] * PACK_AT(columns, first * stride);
+    for (size_t j = first + 1; j < n; j++) {
+        pack old = PACK_AT(columns, j * stride);
+        PACK_AT(columns, j * stride) = old + mixing.lambda[j] * b;
+        b += mixing.v[j] * old;
     }
+    PACK_AT(out, 0) = scale * b;
 }
 
 /* `rows` is padded(m). Of H U, only the packs from row k on are still needed. */
 INLINE void condition_on_row(size_t n, size_t rows, double *restrict U, double *restrict D,
-                             double *restrict HU, double *restrict b, double *restrict Hb,
-                             double *precision, double r, size_t k)
+                             double *restrict HU, struct mixing mixing, struct gains gains,
+                             double r, size_t k)
 {
     size_t stride = padded(n);
     double variance = r;
-    vector_zero(b, stride);
-    vector_zero(Hb, rows);
+    double precision = 1 / r;
 
     for (size_t j = 0; j < n; j++) {
         double f = HU[j * rows + k];
-        double v = D[j] * f;
         double before = variance;
-        variance += v * f;
+        mixing.v[j] = D[j] * f;
+        mixing.lambda[j] = -f * precision;
 
-        double lambda = j > 0 ? -f / before : 0;
-        D[j] *= before / variance;
-        mix(U + j * stride, b, lambda, v, 0, j + 1);
-        mix(HU + j * rows, Hb, lambda, v, k / PACK * PACK, rows);
+        variance += mixing.v[j] * f;
+        precision = 1 / variance;
+        D[j] *= before * precision;
     }
-    *precision = 1 / variance;
-}
 
-INLINE void scale(double *restrict y, double a, const double *x, size_t n)
-{
+    gains.precisions[k] = precision;
+    for (size_t i = k / PACK * PACK; i < rows; i += PACK) {
+        mix(gains.HK + k * rows + i, precision, HU + i, rows, mixing, 0, n);
+    }
     for (size_t i = 0; i < n; i += PACK) {
-        PACK_AT(y, i) = a * PACK_AT(x, i);
+        mix(gains.K + k * stride + i, precision, U + i, stride, mixing, i, n);
     }
 }
 
-/* `work` holds H U, and then a column of n and one of m. */
+/* `work` holds H U, and then 2 n values. */
 INLINE bool condition(size_t n, size_t rows, double *restrict U, double *restrict D,
                       struct gains gains, struct sensors sensors, double *restrict work)
 {
     size_t stride = padded(n);
     double *HU = work;
-    double *b = HU + n * rows;
-    double *Hb = b + stride;
+    struct mixing mixing = {HU + n * rows, HU + n * rows + n};
 
     for (size_t j = 0; j < n; j++) {
-        combine(HU + j * rows, sensors.H, U + j * stride, rows, j + 1, rows);
+        combine(HU + j * rows, sensors.H + j * rows, sensors.H, U + j * stride, rows, j, rows);
     }
     for (size_t i = 0; i < rows; i += PACK) {
         pack variances = PACK_AT(sensors.r, i);
@@ -83,11 +89,7 @@ INLINE bool condition(size_t n, size_t rows, double *restrict U, double *restric
         if (k == sensors.m) {
             break;
         }
-        double precision = 0;
-        condition_on_row(n, rows, U, D, HU, b, Hb, &precision, sensors.r[k], k);
-        gains.precisions[k] = precision;
-        scale(gains.K + k * stride, precision, b, n);
-        scale(gains.HK + k * rows, precision, Hb, rows);
+        condition_on_row(n, rows, U, D, HU, mixing, gains, sensors.r[k], k);
     }
 
     pack total = {0};
@@ -111,41 +113,42 @@ INLINE double correct(size_t n, size_t rows, double *restrict x, double *restric
         double news = y[k];
         nis += news * news * gains->precisions[k];
         add(x, news, gains->K + k * padded(n), n);
-        add(y, -news, gains->HK + k * rows, rows);
+        size_t first = k / PACK * PACK;
+        add(y + first, -news, gains->HK + k * rows + first, rows - first);
     }
     return nis;
 }
 
 /* `work` holds a column of n and one of m. z need not be padded. */
-INLINE double advance(size_t n, size_t rows, double *restrict next, double *restrict y,
-                      double *restrict z_scores, const double *x, const double *z,
-                      const struct linear_mean *model, const struct gains *gains,
-                      double *restrict work)
+INLINE double advance(size_t n, size_t rows, double *restrict x, double *restrict y,
+                      double *restrict z_scores, const double *z, const struct linear_mean *model,
+                      const struct gains *gains, double limit, double *restrict work)
 {
     size_t m = model->sensors.m;
     double *mean = work;
     double *news = mean + padded(n);
 
-    combine(mean, model->F, x, n, n, padded(n));
-    add(mean, 1, model->c, n);
-    combine(news, model->sensors.H, mean, rows, n, rows);
+    combine(mean, model->c, model->F, x, n, n, padded(n));
+    combine(news, model->d, model->sensors.H, mean, rows, n, rows);
 
     for (size_t i = 0; i < rows; i += PACK) {
         pack measured = {z[i], i + 1 < m ? z[i + 1] : 0, i + 2 < m ? z[i + 2] : 0,
                          i + 3 < m ? z[i + 3] : 0};
-        PACK_AT(y, i) = PACK_AT(news, i) = (measured - PACK_AT(model->d, i)) - PACK_AT(news, i);
+        PACK_AT(y, i) = PACK_AT(news, i) = measured - PACK_AT(news, i);
         PACK_AT(z_scores, i) = PACK_AT(news, i) * PACK_AT(gains->scales, i);
     }
-
     double nis = correct(n, rows, mean, news, gains, m);
-    copy(next, mean, n);
 
     /* Zero times anything finite is zero; times an infinity it is NaN. */
     pack nothing = {0};
     for (size_t i = 0; i < n; i += PACK) {
         nothing += 0.0 * PACK_AT(mean, i);
     }
-    return nis + sum_of(&nothing);
+    if (!(nis + sum_of(&nothing) <= limit)) {
+        return NAN;
+    }
+    copy(x, mean, n);
+    return nis;
 }
 
 #endif
