@@ -6,18 +6,16 @@
 #include "base/text.h"
 
 extern const struct estimator estimator_kf, estimator_ekf, estimator_ukf, estimator_particle,
-    estimator_ensemble, estimator_least_squares, estimator_kalman_bucy, estimator_moving_horizon;
+    estimator_heading_bank, estimator_ensemble, estimator_least_squares, estimator_kalman_bucy,
+    estimator_moving_horizon, estimator_slam, estimator_msckf;
 
 const struct estimator *const estimators[] = {
-    &estimator_kf,
-    &estimator_ekf,
-    &estimator_ukf,
-    &estimator_particle,
-    &estimator_ensemble,
-    &estimator_least_squares,
-    &estimator_kalman_bucy,
-    &estimator_moving_horizon,
-    NULL,
+    &estimator_kf,           &estimator_ekf,
+    &estimator_ukf,          &estimator_particle,
+    &estimator_ensemble,     &estimator_least_squares,
+    &estimator_kalman_bucy,  &estimator_moving_horizon,
+    &estimator_heading_bank, &estimator_slam,
+    &estimator_msckf,        NULL,
 };
 
 bool estimator_refuse(const struct filter *filter, struct error *err, const char *format, ...)

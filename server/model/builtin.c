@@ -190,6 +190,7 @@ const struct builtin builtins[] = {
     {"floor", "*", .op = OP_FLOOR},
     {"hypot", "nnN", .expand = expand_hypot},
     {"if", "n**", .op = OP_SELECT},
+    {"known", "*", .op = OP_KNOWN},
     {"ln", "n", .op = OP_LOG},
     {"log", "n", .op = OP_LOG},
     {"log10", "n", .expand = expand_log10},

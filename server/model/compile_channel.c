@@ -1,12 +1,13 @@
-/* The key `channels`, except for each channel's `init`. */
+/* The key `channels`, except for each channel's `init` and rules. */
 #include <string.h>
 
 #include "base/limits.h"
 #include "math/chi_square.h"
 #include "model/compiler.h"
 
-static const char *const KEYS[] = {"measures", "fields", "H",       "R",    "noise", "angles",
-                                   "given",    "hold",   "recover", "gate", "init",  NULL};
+static const char *const KEYS[] = {"measures", "fields",  "H",       "R",           "noise",
+                                   "angles",   "given",   "hold",    "recover",     "gate",
+                                   "init",     "compute", "require", "assume_zero", NULL};
 static const char *const FORMS[] = {"measures", "H", NULL};
 static const char *const HOLDS[] = {"forward", "backward", NULL};
 
@@ -49,6 +50,18 @@ static void declare_channel_givens(struct compiler *c, struct channel *channel,
     }
 }
 
+/* A computed given belongs to its channel alone, and is no part of a sample. */
+static void declare_computed(struct compiler *c, const struct doc *compute)
+{
+    check_map(c, compute);
+    for_each_child (entry, compute) {
+        if (names_find(&c->model->givens, entry->key) < c->model->givens.count) {
+            reject_key(c, entry, "'%s' is already a given value", entry->key);
+        }
+        declare_given(c, entry, entry->key);
+    }
+}
+
 /* Any expression may use any channel's givens, so they are declared before all else is read. */
 void declare_givens(struct compiler *c)
 {
@@ -71,6 +84,9 @@ void declare_givens(struct compiler *c)
         check_keys(c, doc, KEYS);
         channel->name = read_label(c, doc, doc->key);
         declare_channel_givens(c, channel, doc_get(doc, "given"));
+    }
+    for_each_child (doc, channels) {
+        declare_computed(c, doc_get(doc, "compute"));
     }
 }
 

@@ -41,6 +41,16 @@ static void check_own_fields(struct compiler *c, const struct channel *channel,
     }
 }
 
+struct term read_with_fields(struct compiler *c, const struct channel *channel,
+                             const struct doc *doc, unsigned other_uses, size_t size)
+{
+    c->scope.prefer_fields = true;
+    struct term term = read_sized(c, doc, USES_FIELD | other_uses, size);
+    c->scope.prefer_fields = false;
+    check_own_fields(c, channel, doc, term);
+    return term;
+}
+
 static void compile_init(struct compiler *c, struct channel *channel, const struct doc *init)
 {
     size_t size = c->model->space.size;
@@ -51,11 +61,8 @@ static void compile_init(struct compiler *c, struct channel *channel, const stru
 
     for_each_child (entry, init) {
         const struct group *state = read_group(c, &c->states, entry);
-        c->scope.prefer_fields = true;
         struct term term =
-            read_sized(c, entry, USES_FIELD | USES_GIVEN | USES_STATE, state->term.size);
-        c->scope.prefer_fields = false;
-        check_own_fields(c, channel, entry, term);
+            read_with_fields(c, channel, entry, USES_GIVEN | USES_STATE, state->term.size);
 
         memcpy(values + state->value, term.at, term.size * sizeof *values);
         memset(channel->init_axes + state->axis, true, state->axes);

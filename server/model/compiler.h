@@ -102,6 +102,10 @@ void compile_function(struct compiler *c, struct function *function,
 /* dy/dx for plain numbers y: element [j * count + i] is dy_i along axis j of the state. */
 node_id *differentiate(struct compiler *c, const node_id *values, size_t count);
 
+/* compile_init.c: an expression in which the channel's fields may appear, and win over states. */
+struct term read_with_fields(struct compiler *c, const struct channel *channel,
+                             const struct doc *doc, unsigned other_uses, size_t size);
+
 /* One file for each part of the text. */
 void declare_states(struct compiler *c);
 void compile_prior(struct compiler *c);
@@ -109,6 +113,7 @@ void compile_dynamics(struct compiler *c);
 void declare_givens(struct compiler *c);
 void compile_channels(struct compiler *c);
 void compile_inits(struct compiler *c);
+void compile_rules(struct compiler *c);
 void compile_outputs(struct compiler *c);
 void compile_signal(struct compiler *c);
 void compile_timing(struct compiler *c);

@@ -22,6 +22,14 @@ size_t names_find(const struct names *names, const char *name)
     return index;
 }
 
+const char *channel_value_name(const struct model *model, const struct channel *channel,
+                               size_t index)
+{
+    return index < channel->field_count
+               ? model->fields.items[channel->fields[index]]
+               : model->givens.items[channel->givens[index - channel->field_count]];
+}
+
 size_t model_widest_sample(const struct model *model)
 {
     size_t widest = 0;
@@ -154,6 +162,7 @@ static void compile(struct compiler *c, const struct model_source *source)
     compile_dynamics(c);
     compile_channels(c);
     compile_inits(c);
+    compile_rules(c);
     compile_outputs(c);
     compile_signal(c);
     compile_timing(c);

@@ -43,6 +43,13 @@ enum dynamics_kind {
     DYNAMICS_RATE, /* it gives dx/dt, and its variances are spectral densities */
 };
 
+/* Numbers that are worked out from a sample before the filter sees it. */
+struct rules {
+    size_t count;
+    size_t *targets; /* what each is about */
+    struct program program;
+};
+
 /* A sample of a channel holds its fields and then its givens. */
 struct channel {
     const char *name;
@@ -56,6 +63,10 @@ struct channel {
     double *defaults; /* NaN where a given is required */
     bool has_inputs;  /* the dynamics use some of its givens */
     bool hold_backward;
+
+    struct rules compute;     /* new values for givens, by index into the model's */
+    struct rules require;     /* conditions on values, by index into the sample */
+    struct rules assume_zero; /* when to fill in a missing field, likewise */
 
     double *gate;     /* the largest NIS allowed, by number of axes measured; NULL for no gate */
     uint32_t recover; /* 0 for never */
@@ -169,6 +180,10 @@ static inline size_t channel_width(const struct channel *channel)
 {
     return channel->field_count + channel->given_count;
 }
+
+/* The name of a value in a sample of the channel. */
+const char *channel_value_name(const struct model *model, const struct channel *channel,
+                               size_t index);
 
 /* The most values that a sample of any channel has. */
 size_t model_widest_sample(const struct model *model);

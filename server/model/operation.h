@@ -41,6 +41,7 @@
     X(CEIL, 1, ceil(a))                                                                            \
     X(ROUND, 1, round(a))                                                                          \
     X(WRAP, 1, angle_wrap(a))                                                                      \
+    X(KNOWN, 1, (a)) /* with no slope */                                                           \
     X(MISSING, 1, (isnan(a) ? 1 : 0))                                                              \
     X(MIN, 2, OR_NAN(a < b ? a : b))                                                               \
     X(MAX, 2, OR_NAN(a > b ? a : b))                                                               \

@@ -181,8 +181,8 @@ struct term read_term(struct compiler *c, const struct doc *doc, unsigned allowe
         {USES_STATE, "a state"},
         {USES_NOISE, "a noise"},
         {USES_GIVEN, "a given value"},
-        {USES_DT, "dt, which only dynamics with `next` or `F` have"},
-        {USES_FIELD, "a measured field, which only a channel's `init` can use"},
+        {USES_DT, "dt, which only dynamics with `next` or `F` have, and a channel's rules"},
+        {USES_FIELD, "a measured field, which only a channel's `init` and rules can use"},
     };
 
     check_not_split(c, doc);

@@ -23,7 +23,7 @@ struct scope {
     struct symbol **symbols;
     size_t count;
 
-    /* Measured fields may share names with other symbols, and win only in a channel's `init`. */
+    /* Measured fields may share names with other symbols, and win only in read_with_fields. */
     struct symbol *fields;
     size_t field_count;
     bool prefer_fields;

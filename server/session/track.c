@@ -68,6 +68,7 @@ static void lay_out(struct engine *engine, struct arena *arena)
     engine->givens = vector_new(arena, model->givens.count);
     engine->inputs = vector_new(arena, model->givens.count);
     engine->values = vector_new(arena, model_widest_sample(model));
+    screen_init(&engine->screen, arena, &engine->filter->evaluator);
 }
 
 /* The engine lives in its filter's arena. */
@@ -137,6 +138,23 @@ static bool take_values(struct engine *engine, const struct track *track,
     return true;
 }
 
+/* Completes engine->givens, and returns the fields to fuse; or NULL, with the result set. */
+static const double *apply_rules(struct engine *engine, const struct track *track,
+                                 const struct sample *sample, double dt, struct result *result)
+{
+    static const struct fault unmet = {SAMPLE_INVALID,
+                                       "is not what the channel's `require` allows"};
+    const char *culprit =
+        screen_sample(&engine->screen, engine->givens, &engine->model->channels[sample->channel],
+                      sample->values, gaussian_x(track_state(engine, track)), dt);
+    if (culprit != NULL) {
+        result_refuse(result, engine->model, &unmet);
+        result->subject = culprit;
+        return NULL;
+    }
+    return engine->screen.z;
+}
+
 static void take_innovation(struct result *result, const struct filter *filter,
                             const struct channel *channel)
 {
@@ -190,18 +208,27 @@ void track_step(struct engine *engine, struct track *track, const struct sample 
         return;
     }
 
+    uint64_t span_ns = span_to(track, sample->time_ns);
+    double dt = model_duration(model, span_ns);
+    const double *z = sample->values;
+    if (screen_is_needed(channel)) {
+        z = apply_rules(engine, track, sample, dt, result);
+        if (z == NULL) {
+            return;
+        }
+    }
+
     const double *inputs = channel->hold_backward ? engine->givens : track->givens;
     for (size_t i = 0; i < model->givens.count; i++) {
         engine->inputs[i] = inputs[i];
     }
 
-    uint64_t span_ns = span_to(track, sample->time_ns);
     engine->step = (struct step){
-        .dt = model_duration(model, span_ns),
+        .dt = dt,
         .inputs = engine->inputs,
         .givens = engine->givens,
         .channel = channel,
-        .z = sample->values,
+        .z = z,
         .may_init = !(track->settled_inits >> sample->channel & 1),
         .may_recover = channel->recover > 0 && health->outlier_run >= channel->recover,
         .ungated = engine->ungated,

@@ -5,6 +5,7 @@
 #ifndef SESSION_TRACK_H
 #define SESSION_TRACK_H
 
+#include "filter/screen.h"
 #include "session/health.h"
 
 struct sample {
@@ -55,6 +56,7 @@ struct engine {
     struct result unused;
     struct step step; /* the latest one, and how it went if it was not refused */
     struct outcome outcome;
+    struct screen screen;
     double *givens;
     double *inputs;
     double *values; /* room for one sample */

@@ -26,6 +26,7 @@ static const struct row rows[] = {
     {"least-squares", "least-squares", 1e-12, .linear_only = true, .constant_only = true},
     {"kalman-bucy", "kalman-bucy", 0.002, .quaternions = false},
     {"moving-horizon", "{type: moving-horizon, window: 3}", 1e-12, .quaternions = true},
+    {"heading-bank", "heading-bank", 1e-12, .quaternions = true},
 };
 
 enum { KB_PIECES = 1000, RUNS = 100, RUN_STEPS = 7 };
@@ -428,8 +429,11 @@ void add_tests(TCase *tests)
         init_sets_states_in_place_of_the_first_update,
         angles_are_averaged_across_the_wrap,
     };
+
+    /* Those that see landmarks come last. They follow only their own kind of model, and keep these
+     * promises in test_slam.c and test_msckf.c. */
     int count = 0;
-    while (estimators[count] != NULL) {
+    while (estimators[count] != NULL && !estimators[count]->sees_landmarks) {
         count++;
     }
     for (int i = 0; i < COUNT_OF(promises); i++) {

@@ -95,7 +95,7 @@ START_TEST(every_builtin_has_the_right_slopes)
     const struct builtin *builtin = &builtins[_i];
     const char *const numbers[] = {"(b + a*d)", "a", "c", "d"};
     const char *const vectors[] = {"v*b", "vec(a, c, d)", "vec(b, c + d, 1)"};
-    for (int wide = 0; wide < 2; wide++) {
+    for (int wide = 0; wide < 2 && builtin->op != OP_KNOWN; wide++) {
         struct buffer text = {0};
         write_text(&text, "%s", builtin->name);
         for (size_t i = 0; builtin->signature[i] != '\0'; i++) {
@@ -108,6 +108,15 @@ START_TEST(every_builtin_has_the_right_slopes)
         check_slopes(write_text(&text, ")"));
         buffer_free(&text);
     }
+}
+
+START_TEST(a_known_value_has_no_slope)
+{
+    struct rig rig = open_expression("a*known(a*b)");
+    assert_near(rig.filter->observations->h[0], 0.3 * 0.3 * 0.45, 1e-15);
+    assert_near(rig.filter->observations->H[0], 0.3 * 0.45, 1e-15);
+    ck_assert(rig.filter->observations->H[1] == 0);
+    rig_close(&rig);
 }
 
 /* Where the closed forms divide zero by zero, and quaternions as the measured value. */
@@ -159,6 +168,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, expressions_have_their_known_values, 0, COUNT_OF(known));
     tcase_add_loop_test(tests, every_builtin_has_the_right_slopes, 0, (int)builtin_count);
+    tcase_add_test(tests, a_known_value_has_no_slope);
     tcase_add_loop_test(tests, slopes_exist_at_delicate_points, 0, COUNT_OF(delicate));
     tcase_add_test(tests, random_expressions_have_the_right_slopes);
 }
