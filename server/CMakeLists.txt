@@ -18,20 +18,26 @@ endfunction()
 kalmand_layer(base PkgConfig::XXHASH m)
 kalmand_layer(math kalmand_base PkgConfig::LAPACKE)
 
-# The kernels, once for each instruction set. The limits let the small sizes unroll completely.
+# The kernels, once for each instruction set.
 function(kalmand_kernels set)
-    add_library(kalmand_${set} OBJECT math/kernel/instances.c)
+    add_library(kalmand_${set} OBJECT math/kernel/instances.c math/kernel/bulk.c)
     target_include_directories(kalmand_${set} PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
     target_compile_definitions(kalmand_${set} PRIVATE KERNEL_SET=${set})
     target_compile_options(kalmand_${set} PRIVATE -fno-math-errno ${ARGN})
-    if(CMAKE_C_COMPILER_ID STREQUAL GNU AND NOT KALMAND_SANITIZE)
-        target_compile_options(kalmand_${set} PRIVATE
-            -O3 -g1 -fno-tree-loop-vectorize -fno-tree-loop-distribute-patterns
-            --param=max-completely-peeled-insns=20000 --param=max-completely-peel-times=20
-            --param=max-peel-branches=2000)
-    endif()
     target_sources(kalmand_math PRIVATE $<TARGET_OBJECTS:kalmand_${set}>)
 endfunction()
+
+# These limits let the small sizes unroll completely.
+if(CMAKE_C_COMPILER_ID STREQUAL GNU AND NOT KALMAND_SANITIZE)
+    set_property(SOURCE math/kernel/instances.c PROPERTY COMPILE_OPTIONS
+        -O3 -g1 -fno-tree-loop-vectorize -fno-tree-loop-distribute-patterns
+        --param=max-completely-peeled-insns=20000 --param=max-completely-peel-times=20
+        --param=max-peel-branches=2000)
+    set_property(SOURCE math/kernel/bulk.c PROPERTY COMPILE_OPTIONS -O3 --param=max-completely-peel-times=4)
+
+    # No floating-point trap is ever enabled. Knowing so, GCC vectorises comparisons.
+    set_property(SOURCE model/program.c PROPERTY COMPILE_OPTIONS -O3 -fno-trapping-math)
+endif()
 
 kalmand_kernels(portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")

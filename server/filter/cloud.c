@@ -4,6 +4,7 @@
 
 #include "base/limits.h"
 #include "filter/kalman.h"
+#include "math/bulk.h"
 
 struct points cloud_points(const struct filter *filter, const struct gaussian *state)
 {
@@ -43,6 +44,7 @@ bool cloud_setup(struct filter *filter, struct error *err)
         .solution = vector_new(arena, rows),
         .S = matrix_new(arena, rows, rows),
     };
+    filter->evaluator.sampled = true;
     sampler_init(&work->sampler, filter);
     ldl_init(&work->ldl, arena, rows);
 
@@ -160,27 +162,28 @@ void cloud_load_weights(struct filter *filter, const struct gaussian *state)
     struct cloud_work *work = filter->work;
     const double *logarithms = ((struct cloud *)state_tail(state))->data;
 
-    /* Runs of equal weights are the rule after resampling, and an exponential is dear. */
-    for (size_t p = 0; p < work->count; p++) {
-        bool repeated = p > 0 && logarithms[p] == logarithms[p - 1];
-        work->weights[p] = repeated ? work->weights[p - 1] : exp(logarithms[p]);
+    bulk()->exp(work->weights, logarithms, work->count);
+
+    /* Only a point that is impossible, and so has no weight at all, can hold NaN. */
+    work->any_weightless = !isfinite(bulk()->sum(logarithms, work->count));
+
+    double most = bulk()->largest(logarithms, work->count);
+    work->heaviest = 0;
+    while (work->heaviest + 1 < work->count && logarithms[work->heaviest] != most) {
+        work->heaviest++;
     }
 }
 
 double cloud_product(const struct cloud_work *work, const double *a, const double *b)
 {
-    pack sum = {0};
-    for (size_t p = 0; p < work->stride; p += PACK) {
-        sum += PACK_AT(work->weights, p) * PACK_AT(a, p) * PACK_AT(b, p);
-    }
-    return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+    return bulk()->weighted_dot(work->weights, a, b, work->count);
 }
 
 static void find_offsets(const struct cloud_work *work, double *offsets, const struct space *space,
                          const double *points, const double *origin)
 {
     space_offsets(space, offsets, points, origin, work->stride, work->count);
-    for (size_t p = 0; p < work->count; p++) {
+    for (size_t p = 0; work->any_weightless && p < work->count; p++) {
         for (size_t i = 0; i < space->axes && work->weights[p] == 0; i++) {
             offsets[i * work->stride + p] = 0;
         }
@@ -191,18 +194,14 @@ static void find_offsets(const struct cloud_work *work, double *offsets, const s
 void cloud_mean(struct cloud_work *work, double *mean, double *offsets, const struct space *space,
                 const double *points)
 {
-    size_t heaviest = 0;
-    for (size_t p = 1; p < work->count; p++) {
-        heaviest = work->weights[p] > work->weights[heaviest] ? p : heaviest;
-    }
     for (size_t i = 0; i < space->size; i++) {
-        mean[i] = points[i * work->stride + heaviest];
+        mean[i] = points[i * work->stride + work->heaviest];
     }
 
     for (int pass = 0; pass < (space->curved ? 2 : 1); pass++) {
         find_offsets(work, offsets, space, points, mean);
         for (size_t i = 0; i < space->axes; i++) {
-            work->solution[i] = vector_dot(work->weights, offsets + i * work->stride, work->count);
+            work->solution[i] = bulk()->dot(work->weights, offsets + i * work->stride, work->count);
         }
         space_move(space, mean, work->solution, 1, 1);
     }

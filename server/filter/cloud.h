@@ -33,6 +33,8 @@ struct cloud_work {
     double *weights;
     double *offsets;
     double *images;
+    size_t heaviest;
+    bool any_weightless;
 
     /* The predicted measurement, over the axes that are present. */
     double *mean;
@@ -55,7 +57,7 @@ const struct fault *cloud_predict(struct filter *filter, struct gaussian *state,
 const struct fault *cloud_warm_up(struct filter *filter, struct gaussian *state,
                                   const struct step *step);
 
-/* Fills work->weights from their logarithms. */
+/* Fills work->weights from their logarithms, and notes the heaviest and any weightless point. */
 void cloud_load_weights(struct filter *filter, const struct gaussian *state);
 
 /* The weighted mean of points in any space. `offsets` receives each point's offset from it, or zero

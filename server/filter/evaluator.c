@@ -8,11 +8,13 @@ void evaluator_init(struct evaluator *e, struct arena *arena, const struct model
     }
 }
 
-static void broadcast(struct evaluator *e, const double *registers, size_t first, size_t end)
+static void broadcast(struct evaluator *e, const double *registers, size_t first, size_t end,
+                      size_t count)
 {
     for (size_t r = first; r < end; r++) {
-        for (size_t p = 0; p < PROGRAM_LANES; p++) {
-            e->lanes[r * PROGRAM_LANES + p] = registers[r];
+        double value = registers[r];
+        for (size_t p = 0; p < count && p < PROGRAM_LANES; p += PACK) {
+            PACK_AT(e->lanes, r * PROGRAM_LANES + p) = (pack){value, value, value, value};
         }
     }
 }
@@ -23,7 +25,7 @@ void evaluator_add_lanes(struct evaluator *e, struct arena *arena)
         e->lanes = matrix_new(arena, PROGRAM_LANES, e->model->register_count);
     }
     if (e->lanes != NULL) {
-        broadcast(e, e->model->registers, 0, e->model->register_count);
+        broadcast(e, e->model->registers, 0, e->model->register_count, PROGRAM_LANES);
     }
 }
 
@@ -32,7 +34,7 @@ void evaluator_run_points(struct evaluator *e, const struct function *function,
                           size_t out_stride)
 {
     /* This also clears the noises, whose own registers are always zero. */
-    broadcast(e, e->registers, e->model->dt_register, e->model->field_register);
+    broadcast(e, e->registers, e->model->dt_register, e->model->field_register, points->count);
 
     for (size_t slot = 0; program->output_count < program->slot_count && slot < program->slot_count;
          slot++) {
@@ -51,6 +53,6 @@ void evaluator_run_points(struct evaluator *e, const struct function *function,
             memcpy(e->lanes + (size_t)function->noise_registers[k] * PROGRAM_LANES,
                    points->w + k * points->w_stride + first, count * sizeof *out);
         }
-        program_run_lanes(program, e->lanes, out + first, out_stride, count);
+        program_run_lanes(program, e->lanes, out + first, out_stride, count, e->sampled);
     }
 }

@@ -11,6 +11,7 @@ struct evaluator {
     const struct model *model;
     double *registers;
     double *lanes; /* NULL until evaluator_add_lanes */
+    bool sampled;  /* its points are drawn at random */
 };
 
 void evaluator_init(struct evaluator *e, struct arena *arena, const struct model *model);

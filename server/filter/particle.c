@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "filter/cloud.h"
+#include "math/bulk.h"
 
 enum { OPTION_DOF = CLOUD_OPTION_SEED + 1, OPTION_RESAMPLE };
 
@@ -52,28 +53,35 @@ static const struct fault *factor_noise(struct filter *filter, struct density *d
     return NULL;
 }
 
-/* From the residuals of particle p, which are in work->offsets. */
-static double log_density(struct filter *filter, const struct density *density, size_t p)
+/* Fills the terms of `count` particles from their residuals in work->offsets, which it whitens. */
+static void log_densities(struct filter *filter, const struct density *density, size_t first,
+                          size_t count)
 {
     struct cloud_work *work = filter->work;
-    const struct ldl *ldl = &((struct likelihood *)work->own)->ldl;
+    struct likelihood *own = work->own;
+    const struct ldl *ldl = &own->ldl;
+    const size_t *axes = filter->present.axes;
+    double *residuals = work->offsets + first;
+    double *terms = own->terms + first;
 
+    memset(terms, 0, count * sizeof *terms);
     for (size_t k = 0; k < ldl->n; k++) {
-        work->solution[k] = work->offsets[filter->present.axes[k] * work->stride + p];
-    }
-    ldl_whiten(ldl, work->solution, 1);
+        const double *whitened = residuals + axes[ldl->order[k]] * work->stride;
+        bulk()->add_squares(terms, 1 / ldl->d[k], whitened, count);
 
-    double square = 0;
-    for (size_t k = 0; k < ldl->n; k++) {
-        double whitened = work->solution[ldl->order[k]];
-        square += whitened * whitened / ldl->d[k];
+        for (size_t later = k + 1; later < ldl->n; later++) {
+            size_t i = ldl->order[later];
+            double share = ldl->L[k * padded(ldl->n) + i];
+            bulk()->add(residuals + axes[i] * work->stride, -share, whitened,
+                        share != 0 ? count : 0);
+        }
     }
-    if (isnan(square)) {
-        return -INFINITY;
+
+    struct density d = *density;
+    for (size_t p = 0; p < count; p++) {
+        double fall = isinf(d.dof) ? terms[p] / 2 : (d.dof + d.rows) / 2 * log1p(terms[p] / d.dof);
+        terms[p] = isnan(fall) ? -INFINITY : d.constant - fall;
     }
-    return density->constant - (isfinite(density->dof) ? (density->dof + density->rows) / 2 *
-                                                             log1p(square / density->dof)
-                                                       : square / 2);
 }
 
 /* Adds a share of R, over the axes that are present, to the covariance of the innovation. */
@@ -94,15 +102,14 @@ static const struct fault *weigh_alike(struct filter *filter, const struct gauss
                                        const struct step *step)
 {
     struct cloud_work *work = filter->work;
-    struct likelihood *own = work->own;
     struct observation *o = filter_observation(filter, step->channel);
     size_t axes = step->channel->measure.space.axes;
     struct density density;
 
     observation_linearize(o, gaussian_x(state), step->givens);
     const struct fault *fault = factor_noise(filter, &density, o->R, axes);
-    for (size_t p = 0; fault == NULL && p < work->count; p++) {
-        own->terms[p] = log_density(filter, &density, p);
+    if (fault == NULL) {
+        log_densities(filter, &density, 0, work->count);
     }
     add_to_spread(filter, o->R, axes, 1);
     return fault;
@@ -142,8 +149,9 @@ static const struct fault *weigh_each(struct filter *filter, const struct points
 
         struct density density;
         every_fault = factor_noise(filter, &density, own->R, f->space.axes);
-        own->terms[p] = every_fault == NULL ? log_density(filter, &density, p) : -INFINITY;
+        own->terms[p] = -INFINITY;
         if (every_fault == NULL) {
+            log_densities(filter, &density, p, 1);
             add_to_spread(filter, own->R, f->space.axes, work->weights[p]);
             any_usable = true;
         }
@@ -151,23 +159,16 @@ static const struct fault *weigh_each(struct filter *filter, const struct points
     return any_usable ? NULL : every_fault;
 }
 
-/* Scales the weights to a sum of 1, and returns the logarithm of their old sum. */
-static double normalize(double *logarithms, size_t count)
+/* Scales the weights to a sum of 1, and returns the logarithm of their old sum. Overwrites
+ * work->weights. */
+static double normalize(const struct cloud_work *work, double *logarithms)
 {
-    double largest = -INFINITY;
-    for (size_t p = 0; p < count; p++) {
-        largest = logarithms[p] > largest ? logarithms[p] : largest;
-    }
+    double largest = bulk()->largest(logarithms, work->count);
+    bulk()->shift(logarithms, logarithms, -largest, INFINITY, work->count);
 
-    double sum = 0;
-    for (size_t p = 0; p < count; p++) {
-        logarithms[p] -= largest;
-        sum += exp(logarithms[p]);
-    }
-    double log_sum = log(sum);
-    for (size_t p = 0; p < count; p++) {
-        logarithms[p] -= log_sum;
-    }
+    bulk()->exp(work->weights, logarithms, work->count);
+    double log_sum = log(bulk()->sum(work->weights, work->count));
+    bulk()->shift(logarithms, logarithms, -log_sum, INFINITY, work->count);
     return largest + log_sum;
 }
 
@@ -179,14 +180,14 @@ static double drop_impossible(const struct cloud_work *work, struct cloud *cloud
     bool dropped = false;
     for (size_t i = 0; i < row_count; i++) {
         const double *row = values + (rows != NULL ? rows[i] : i) * work->stride;
-        bool finite = vector_is_finite(row, work->count);
+        bool finite = isfinite(bulk()->sum(row, work->count));
 
         for (size_t p = 0; !finite && p < work->count; p++) {
             cloud->data[p] = isfinite(row[p]) ? cloud->data[p] : -INFINITY;
             dropped = true;
         }
     }
-    return dropped ? normalize(cloud->data, work->count) : 0;
+    return dropped ? normalize(work, cloud->data) : 0;
 }
 
 static const struct fault *predict(struct filter *filter, struct gaussian *state,
@@ -234,8 +235,8 @@ static const struct fault *update(struct filter *filter, struct gaussian *state,
         return fault;
     }
 
-    vector_add(cloud->data, 1, own->terms, work->count);
-    filter->innovation.loglik = possible + normalize(cloud->data, work->count);
+    bulk()->add(cloud->data, 1, own->terms, work->count);
+    filter->innovation.loglik = possible + normalize(work, cloud->data);
     for (size_t i = 0; step->want_gain && i < f->space.axes * padded(state->axes); i++) {
         filter->innovation.gain[i] = NAN;
     }
@@ -256,9 +257,10 @@ static void resample(struct filter *filter, struct gaussian *state)
     }
 
     double offset = random_uniform(&cloud->random);
+    double spacing = 1 / (double)work->count;
     double reached = work->weights[0];
     for (size_t p = 0, ancestor = 0; p < work->count; p++) {
-        while (reached <= ((double)p + offset) / (double)work->count && ancestor < last) {
+        while (reached <= ((double)p + offset) * spacing && ancestor < last) {
             reached += work->weights[++ancestor];
         }
         own->ancestors[p] = ancestor;
@@ -270,8 +272,9 @@ static void resample(struct filter *filter, struct gaussian *state)
         }
         memcpy(row, work->images, work->count * sizeof *row);
     }
+    double equal = -log((double)work->count);
     for (size_t p = 0; p < work->count; p++) {
-        cloud->data[p] = -log((double)work->count);
+        cloud->data[p] = equal;
     }
 }
 
@@ -288,11 +291,10 @@ static const struct fault *summarize(struct filter *filter, struct gaussian *sta
     if (fault != NULL) {
         return fault;
     }
-    cloud->effective_size = 1 / vector_dot(work->weights, work->weights, work->count);
+    cloud->effective_size = 1 / bulk()->dot(work->weights, work->weights, work->count);
 
-    bool any_impossible = !vector_is_finite(cloud->data, work->count);
     if (cloud->effective_size < filter->options[OPTION_RESAMPLE] * (double)work->count ||
-        any_impossible) {
+        work->any_weightless) {
         resample(filter, state);
     }
     return NULL;

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "math/bulk.h"
+
 /* Continuous noise is injected in at least this many pieces, which gets the variance of an
  * integrated random walk right to 3%, and in more where the dynamics are quick. */
 enum { FEWEST_PIECES = 4, MOST_PIECES = 256, MOST_STEPS_A_PIECE = 100 };
@@ -65,13 +67,11 @@ static void add_draws(struct sampler *sampler, double *offsets, size_t count, st
     for (size_t k = 0; k < factor.columns; k++) {
         const double *column = factor.G + k * padded(factor.rows);
         double deviation = sqrt(scale * factor.q[k]);
-        random_normals(random, sampler->normals, deviation > 0 ? count : 0);
+        random_bulk_normals(random, sampler->normals, deviation > 0 ? count : 0);
 
         for (size_t i = 0; i < factor.rows && deviation > 0; i++) {
             double *row = offsets + (factor.axes != NULL ? factor.axes[i] : i) * SAMPLER_BLOCK;
-            for (size_t p = 0; p < count && column[i] != 0; p++) {
-                row[p] += deviation * column[i] * sampler->normals[p];
-            }
+            bulk()->add(row, deviation * column[i], sampler->normals, column[i] != 0 ? count : 0);
         }
     }
 }
@@ -134,10 +134,9 @@ static bool draw_alike(struct sampler *sampler, struct random *random, const str
 
     for (size_t k = 0; k < draw->f->noise_count; k++) {
         double *w = sampler->w + k * SAMPLER_BLOCK + first;
-        random_normals(random, w, count);
-        for (size_t p = 0; p < count; p++) {
-            w[p] *= sqrt(draw->inner_scale * variances[k]);
-        }
+        random_bulk_normals(random, sampler->normals, count);
+        memset(w, 0, count * sizeof *w);
+        bulk()->add(w, sqrt(draw->inner_scale * variances[k]), sampler->normals, count);
         valid &= variances[k] >= 0;
     }
 
@@ -218,9 +217,8 @@ static void advance_linear(struct sampler *sampler, const struct points *points,
         for (size_t j = 0; j < n; j++) {
             for (size_t i = 0; i < n; i++) {
                 double slope = step->F[j * padded(n) + i];
-                for (size_t p = 0; p < block.count && slope != 0; p++) {
-                    sampler->images[i * SAMPLER_BLOCK + p] += slope * block.x[j * block.stride + p];
-                }
+                bulk()->add(sampler->images + i * SAMPLER_BLOCK, slope, block.x + j * block.stride,
+                            slope != 0 ? block.count : 0);
             }
         }
         finish_block(sampler, block.x, space, &block);

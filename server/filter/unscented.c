@@ -70,7 +70,8 @@ static double limit_turn(const struct space *space, const double *u, double spre
         for (size_t i = 0; i < part_axes(part) && part->kind != PART_NUMBER; i++) {
             turn += u[part->axis + i] * u[part->axis + i];
         }
-        spread = spread * sqrt(turn) > WIDEST_TURN ? WIDEST_TURN / sqrt(turn) : spread;
+        spread =
+            spread * spread * turn > WIDEST_TURN * WIDEST_TURN ? WIDEST_TURN / sqrt(turn) : spread;
     }
     return spread;
 }
@@ -105,8 +106,9 @@ static void draw_points(struct filter *filter, const struct gaussian *g, size_t 
     }
 
     for (size_t i = 0; i < space->size; i++) {
-        for (size_t p = 0; p < u->sigma.count; p++) {
-            u->sigma.x[i * u->stride + p] = gaussian_x(g)[i];
+        double x = gaussian_x(g)[i];
+        for (size_t p = 0; p < u->sigma.count; p += PACK) {
+            PACK_AT(u->sigma.x, i * u->stride + p) = (pack){x, x, x, x};
         }
     }
     space_move(space, u->sigma.x, u->offsets, u->stride, u->sigma.count);
@@ -116,8 +118,20 @@ static double *add_noise_column(struct unscented *u, size_t m, double weight)
 {
     double *column = u->G + u->noise_count * padded(m);
     u->q[u->noise_count++] = weight;
-    vector_zero(column, m);
     return column;
+}
+
+/* column = scale (first + sign second), for the offsets of pair j. It is written by halves of
+ * packs, because reading a vector that was written value by value stalls the processor. */
+static inline void combine_pair(double *column, const struct unscented *u, size_t j, size_t m,
+                                double sign, double scale)
+{
+    for (size_t i = 0; i < padded(m); i += 2) {
+        const double *upper = u->offsets + i * u->stride + 2 * j + 1;
+        const double *lower = upper + u->stride;
+        HALF_AT(column, i) = (half_pack){i < m ? scale * (upper[0] + sign * upper[1]) : 0,
+                                         i + 1 < m ? scale * (lower[0] + sign * lower[1]) : 0};
+    }
 }
 
 /* The odd parts give the slope times U, and the columns for the model's noises. */
@@ -129,12 +143,8 @@ static void fit_slope(struct unscented *u, struct ud P, size_t L, size_t m,
     for (size_t j = 0; j < L; j++) {
         double *column =
             j < P.n ? u->slope + j * stride : add_noise_column(u, m, noise_variances[j - P.n]);
-        vector_zero(column, m);
+        combine_pair(column, u, j, m, -1, u->spread[j] > 0 ? 0.5 / u->spread[j] : 0);
 
-        for (size_t i = 0; i < m && u->spread[j] > 0; i++) {
-            const double *pair = u->offsets + i * u->stride + 2 * j + 1;
-            column[i] = (pair[0] - pair[1]) / (2 * u->spread[j]);
-        }
         for (size_t k = 0; j < P.n && k < j; k++) {
             vector_add(column, -P.U[j * padded(P.n) + k], u->slope + k * stride, m);
         }
@@ -151,10 +161,7 @@ static void fit_curvature(struct filter *filter, size_t L, size_t m)
 
     for (size_t j = 0; j < L; j++) {
         double *s = add_noise_column(u, m, 1 / c);
-        for (size_t i = 0; i < m; i++) {
-            const double *pair = u->offsets + i * u->stride + 2 * j + 1;
-            s[i] = (pair[0] + pair[1]) / 2;
-        }
+        combine_pair(s, u, j, m, 1, 0.5);
         vector_add(u->shift, 1 / c, s, m);
     }
     for (size_t j = 0; j < L; j++) {
@@ -333,7 +340,7 @@ static bool setup(struct filter *filter, struct error *err)
         .sigma = {matrix_new(arena, count, values), padded(count), .w_stride = padded(count)},
         .w = matrix_new(arena, count, L - n),
         .spread = vector_new(arena, L),
-        .offsets = matrix_new(arena, count, rows),
+        .offsets = matrix_new(arena, count, padded(rows)),
         .images = matrix_new(arena, count, values),
         .mean = vector_new(arena, values),
         .slope = matrix_new(arena, rows, n),

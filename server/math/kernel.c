@@ -15,6 +15,11 @@ const struct kernel *const *kernels_available(void)
     return available;
 }
 
+const struct bulk *bulk(void)
+{
+    return kernel->bulk;
+}
+
 __attribute__((constructor)) static void choose(void)
 {
 #if defined(__x86_64__)

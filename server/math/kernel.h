@@ -6,6 +6,7 @@
 #ifndef MATH_KERNEL_H
 #define MATH_KERNEL_H
 
+#include "math/bulk.h"
 #include "math/matrix.h"
 #include "math/ud.h"
 
@@ -67,6 +68,8 @@ struct kernel {
 
     /* As ud_from_columns. */
     void (*factor)(struct ud P, double *W, const double *w, size_t count, double *work);
+
+    const struct bulk *bulk;
 };
 
 extern const struct kernel *kernel;

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "math/bulk.h"
+
 void random_seed(struct random *random, uint64_t seed)
 {
     /* SplitMix64, so that neighbouring seeds give unrelated states. */
@@ -18,7 +20,7 @@ static uint64_t rotate_left(uint64_t word, int bits)
     return word << bits | word >> (64 - bits);
 }
 
-double random_uniform(struct random *random)
+static inline double next_uniform(struct random *random)
 {
     const uint64_t *old = random->words;
     uint64_t bits = rotate_left(old[0] + old[3], 23) + old[0];
@@ -28,7 +30,12 @@ double random_uniform(struct random *random)
     *random = (struct random){
         {old[0] ^ odd, old[1] ^ even, even ^ old[1] << 17, rotate_left(odd, 45)},
     };
-    return (double)(bits >> 11) * 0x1p-53;
+    return (double)(int64_t)(bits >> 11) * 0x1p-53;
+}
+
+double random_uniform(struct random *random)
+{
+    return next_uniform(random);
 }
 
 /* Marsaglia's polar method gives two at a time. */
@@ -48,6 +55,34 @@ void random_normals(struct random *random, double *values, size_t count)
             values[i++] = v * scale;
         }
     }
+}
+
+/* Box and Muller's method rejects nothing, so it suits vectors. */
+void random_bulk_normals(struct random *random, double *values, size_t count)
+{
+    enum { PAIRS = 32, BATCH = 2 * PAIRS };
+    struct random own = *random;
+
+    for (; count >= BATCH; count -= BATCH, values += BATCH) {
+        double shares[PAIRS];
+        double angles[PAIRS];
+        double logarithms[PAIRS];
+        for (size_t i = 0; i < PAIRS; i++) {
+            shares[i] = 1 - next_uniform(&own);
+            angles[i] = 2 * M_PI * next_uniform(&own);
+        }
+
+        bulk()->log(logarithms, shares, PAIRS);
+        bulk()->cos(values, angles, PAIRS);
+        bulk()->sin(values + PAIRS, angles, PAIRS);
+        for (size_t i = 0; i < PAIRS; i++) {
+            double radius = sqrt(-2 * logarithms[i]);
+            values[i] *= radius;
+            values[PAIRS + i] *= radius;
+        }
+    }
+    *random = own;
+    random_normals(random, values, count);
 }
 
 double random_normal(struct random *random)

@@ -11,7 +11,12 @@ struct quaternion {
 /* The same angle within [-pi, pi]. */
 static inline double angle_wrap(double angle)
 {
-    return fabs(angle) <= M_PI ? angle : remainder(angle, 2 * M_PI);
+    if (fabs(angle) <= M_PI) {
+        return angle;
+    }
+    /* Both are exact, and the first is far quicker. */
+    return fabs(angle) < 2.5 * M_PI ? angle - copysign(2 * M_PI, angle)
+                                    : remainder(angle, 2 * M_PI);
 }
 
 static inline struct quaternion quaternion_conjugate(struct quaternion q)

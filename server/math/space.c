@@ -1,5 +1,6 @@
 #include "math/space.h"
 
+#include "math/bulk.h"
 #include "math/rotation.h"
 
 void space_extend(struct space *space, enum part_kind kind)
@@ -23,18 +24,36 @@ static void store(double *at, size_t stride, struct quaternion q)
     at[3 * stride] = q.z;
 }
 
+/* For fewer points, calling a bulk function costs more than it saves. */
+enum { BULK_COUNT = 8 };
+
+/* y = x + a, for numbers or angles. */
+static inline void shift_row(double *y, const double *x, double a, enum part_kind kind,
+                             size_t count)
+{
+    if (count >= BULK_COUNT) {
+        size_t beyond = bulk()->shift(y, x, a, kind == PART_ANGLE ? M_PI : INFINITY, count);
+        for (size_t p = 0; beyond > 0 && p < count; p++) {
+            y[p] = angle_wrap(y[p]);
+        }
+        return;
+    }
+    for (size_t p = 0; p < count; p++) {
+        y[p] = kind == PART_ANGLE ? angle_wrap(x[p] + a) : x[p] + a;
+    }
+}
+
 void space_normalize(const struct space *space, double *points, size_t stride, size_t count)
 {
     for (size_t i = 0; space->curved && i < space->part_count; i++) {
         const struct part *part = &space->parts[i];
         double *x = points + part->value * stride;
 
-        for (size_t p = 0; p < count && part->kind != PART_NUMBER; p++) {
-            if (part->kind == PART_ANGLE) {
-                x[p] = angle_wrap(x[p]);
-            } else {
-                store(x + p, stride, quaternion_normalize(load(x + p, stride)));
-            }
+        if (part->kind == PART_ANGLE) {
+            shift_row(x, x, 0, PART_ANGLE, count);
+        }
+        for (size_t p = 0; part->kind == PART_ROTATION && p < count; p++) {
+            store(x + p, stride, quaternion_normalize(load(x + p, stride)));
         }
     }
 }
@@ -47,13 +66,16 @@ void space_move(const struct space *space, double *points, const double *offsets
         double *x = points + part->value * stride;
         const double *d = offsets + part->axis * stride;
 
-        for (size_t p = 0; p < count; p++) {
-            if (part->kind != PART_ROTATION) {
-                x[p] += d[p];
-                continue;
+        if (part->kind == PART_ROTATION) {
+            for (size_t p = 0; p < count; p++) {
+                double turn[3] = {d[p], d[stride + p], d[2 * stride + p]};
+                store(x + p, stride,
+                      quaternion_multiply(quaternion_exp(turn), load(x + p, stride)));
             }
-            double turn[3] = {d[p], d[stride + p], d[2 * stride + p]};
-            store(x + p, stride, quaternion_multiply(quaternion_exp(turn), load(x + p, stride)));
+        } else if (count == 1) {
+            *x += *d;
+        } else {
+            bulk()->add(x, 1, d, count);
         }
     }
     space_normalize(space, points, stride, count);
@@ -68,13 +90,13 @@ void space_offsets(const struct space *space, double *offsets, const double *poi
         const double *from = origin + part->value;
         double *d = offsets + part->axis * stride;
 
+        if (part->kind != PART_ROTATION) {
+            shift_row(d, x, -*from, part->kind, count);
+            continue;
+        }
+        struct quaternion back = quaternion_conjugate(load(from, 1));
         for (size_t p = 0; p < count; p++) {
-            if (part->kind != PART_ROTATION) {
-                d[p] = part->kind == PART_ANGLE ? angle_wrap(x[p] - *from) : x[p] - *from;
-                continue;
-            }
             double turn[3];
-            struct quaternion back = quaternion_conjugate(load(from, 1));
             quaternion_log(turn, quaternion_multiply(load(x + p, stride), back));
             d[p] = turn[0];
             d[stride + p] = turn[1];

@@ -73,13 +73,13 @@ double ud_update(struct ud P, double *b, const double *f, double r)
 void ud_diagonal(double *variances, struct ud P)
 {
     size_t stride = padded(P.n);
-    for (size_t i = 0; i < P.n; i += PACK) {
-        pack sum = {0};
+    for (size_t i = 0; i < stride; i += 2) {
+        half_pack sum = {0};
         for (size_t j = i; j < P.n; j++) {
-            pack u = PACK_AT(P.U + j * stride, i);
+            half_pack u = HALF_AT(P.U + j * stride, i);
             sum += P.D[j] * u * u;
         }
-        PACK_AT(variances, i) = sum;
+        HALF_AT(variances, i) = sum;
     }
 }
 

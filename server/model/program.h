@@ -5,6 +5,7 @@
 #ifndef MODEL_PROGRAM_H
 #define MODEL_PROGRAM_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -41,12 +42,12 @@ struct program {
 
 void program_run(const struct program *program, double *registers, double *out);
 
-enum { PROGRAM_LANES = 32 };
+enum { PROGRAM_LANES = 64 };
 
 /* The same for PROGRAM_LANES points at once, so that dispatch is paid once for them all. Register r
  * of point p is lanes[r * PROGRAM_LANES + p]; the first `count` points go to out[slot * stride +
- * p]. */
+ * p]. Points that were `sampled` at random may use the functions of math/bulk.h. */
 void program_run_lanes(const struct program *program, double *lanes, double *out, size_t stride,
-                       size_t count);
+                       size_t count, bool sampled);
 
 #endif

@@ -1,13 +1,8 @@
-/* The table of kernels for one instruction set. The build compiles this file once for each, with
- * KERNEL_SET as its name. */
+/* The table of kernels for one instruction set. */
 #include "base/limits.h"
 #include "math/kernel/predict.h"
+#include "math/kernel/set.h"
 #include "math/kernel/update.h"
-
-#define JOIN(a, b) a##b
-#define TABLE_NAME(set) JOIN(kernel_, set)
-#define QUOTE(word) #word
-#define SET_NAME(set) QUOTE(set)
 
 /* Room on the stack, where the compiler can see that nothing else uses it. */
 enum {
@@ -62,4 +57,7 @@ static void factor(struct ud P, double *W, const double *w, size_t count, double
     orthogonalize(P.n, P.U, P.D, c, NULL);
 }
 
-const struct kernel TABLE_NAME(KERNEL_SET) = {SET_NAME(KERNEL_SET), {FOR_EACH_SIZE(ROW)}, factor};
+extern const struct bulk OF_THIS_SET(bulk_);
+
+const struct kernel OF_THIS_SET(kernel_) = {
+    NAME_OF_THIS_SET, {FOR_EACH_SIZE(ROW)}, factor, &OF_THIS_SET(bulk_)};

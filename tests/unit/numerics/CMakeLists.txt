@@ -2,10 +2,14 @@ add_library(numerics_rig STATIC dense.c rig.c textbook.c)
 target_link_libraries(numerics_rig PUBLIC kalmand_filter check_main)
 
 foreach(name
-        factors kernels integration distributions rotation
+        factors kernels bulk integration distributions rotation root
         expressions model_text
-        estimators kalman extended unscented least_squares particle kalman_bucy moving_horizon)
+        estimators kalman extended unscented least_squares particle kalman_bucy moving_horizon
+        mapping)
     kalmand_suite(${name} numerics_rig)
 endforeach()
 
-target_link_options(test_estimators PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc)
+add_library(numerics_allocations OBJECT allocations.c)
+target_link_options(numerics_allocations INTERFACE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc)
+target_link_libraries(test_estimators PRIVATE numerics_allocations)
+target_link_libraries(test_mapping PRIVATE numerics_allocations)

@@ -1,0 +1,115 @@
+/* The bulk functions of each instruction set against long double. A case's number is its length. */
+#include <float.h>
+
+#include "math/kernel.h"
+#include "math/random.h"
+#include "suite.h"
+
+enum { LONGEST = 70 };
+
+static void assert_within_ulps(double got, long double want, double ulps)
+{
+    ck_assert_msg(fabsl(got - want) <= ulps * DBL_EPSILON * fabsl(want), "%.17g, not %.17Lg", got,
+                  want);
+}
+
+static void check_functions(const struct bulk *f, const double *x, const double *y, size_t n)
+{
+    double out[5][LONGEST + 1] = {0};
+    f->sin(out[0], x, n);
+    f->cos(out[1], x, n);
+    f->exp(out[2], x, n);
+    f->log(out[3], out[2], n);
+    f->atan2(out[4], y, x, n);
+
+    for (size_t i = 0; i < n; i++) {
+        long double want[] = {sinl(x[i]), cosl(x[i]), expl(x[i]), logl(out[2][i]),
+                              atan2l(y[i], x[i])};
+        for (size_t k = 0; k < 5; k++) {
+            assert_within_ulps(out[k][i], want[k], 4);
+            ck_assert(out[k][n] == 0);
+        }
+    }
+}
+
+static void check_arithmetic(const struct bulk *f, const double *x, const double *y, size_t n)
+{
+    double out[LONGEST];
+    size_t beyond = f->shift(out, x, 1, 2, n);
+    f->add(out, 3, y, n);
+    f->add_squares(out, 5, x, n);
+
+    long double sum = 0;
+    long double dot = 0;
+    long double weighted_dot = 0;
+    double largest = -INFINITY;
+    for (size_t i = 0; i < n; i++) {
+        assert_near(out[i], x[i] + 1 + 3.0L * y[i] + 5.0L * x[i] * x[i], 1e-14);
+        beyond -= x[i] > 1 || x[i] < -3;
+        sum += x[i];
+        dot += (long double)x[i] * y[i];
+        weighted_dot += (long double)x[i] * x[i] * y[i];
+        largest = fmax(largest, x[i]);
+    }
+    ck_assert_uint_eq(beyond, 0);
+    assert_near(f->sum(x, n), sum, 1e-13);
+    assert_near(f->dot(x, y, n), dot, 1e-13);
+    assert_near(f->weighted_dot(x, x, y, n), weighted_dot, 1e-13);
+    ck_assert(f->largest(x, n) == largest);
+}
+
+START_TEST(each_instruction_set_agrees_with_long_double)
+{
+    double x[LONGEST];
+    double y[LONGEST];
+    struct random random;
+    random_seed(&random, _i);
+    random_normals(&random, x, LONGEST);
+    random_normals(&random, y, LONGEST);
+
+    for (const struct kernel *const *set = kernels_available(); *set != NULL; set++) {
+        check_functions((*set)->bulk, x, y, _i);
+        check_arithmetic((*set)->bulk, x, y, _i);
+    }
+}
+
+START_TEST(an_impossible_point_keeps_no_weight)
+{
+    double x[LONGEST] = {-INFINITY, NAN, -1e300};
+    double weights[LONGEST];
+
+    for (const struct kernel *const *set = kernels_available(); *set != NULL; set++) {
+        (*set)->bulk->exp(weights, x, LONGEST);
+        ck_assert(weights[0] == 0 && isnan(weights[1]) && weights[2] == 0 && weights[3] == 1);
+        ck_assert((*set)->bulk->largest(x, 3) == -1e300);
+    }
+}
+
+/* Each figure is held to five of its standard errors. */
+START_TEST(bulk_normals_are_normal_and_independent)
+{
+    enum { COUNT = 1 << 18, PARTNER = 32 };
+    static double z[COUNT];
+    struct random random;
+    random_seed(&random, 1);
+    random_bulk_normals(&random, z, COUNT);
+
+    double sums[5] = {0};
+    for (size_t i = 0; i < COUNT; i++) {
+        sums[0] += z[i];
+        sums[1] += (z[i] * z[i] - 1) / sqrt(2);
+        sums[2] += (pow(z[i], 4) - 3) / sqrt(96);
+        sums[3] += z[i] * z[(i + PARTNER) % COUNT];
+        sums[4] += z[i] * z[(i + 1) % COUNT];
+    }
+    for (size_t k = 0; k < 5; k++) {
+        ck_assert_double_lt(fabs(sums[k]), 5 * sqrt(COUNT));
+    }
+}
+
+void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, each_instruction_set_agrees_with_long_double, 0, LONGEST + 1);
+    tcase_add_test(tests, an_impossible_point_keeps_no_weight);
+    tcase_add_test(tests, bulk_normals_are_normal_and_independent);
+}
