@@ -77,8 +77,12 @@ void database_explain(char message[STORE_MESSAGE_BYTES], sqlite3 *db, const char
     int code = sqlite3_errcode(db) & 0xff;
     int cause = code == SQLITE_IOERR || code == SQLITE_CANTOPEN ? sqlite3_system_errno(db) : 0;
     char text[80];
-    snprintf(message, STORE_MESSAGE_BYTES, "%s: %s%s%s", action, sqlite3_errmsg(db),
-             cause != 0 ? ": " : "", cause != 0 ? strerror_r(cause, text, sizeof text) : "");
+
+    /* What can fail without SQLite knowing is an allocation of ours. */
+    bool known = code != SQLITE_OK && code != SQLITE_ROW && code != SQLITE_DONE;
+    snprintf(message, STORE_MESSAGE_BYTES, "%s: %s%s%s", action,
+             known ? sqlite3_errmsg(db) : "out of memory", cause != 0 ? ": " : "",
+             cause != 0 ? strerror_r(cause, text, sizeof text) : "");
 }
 
 bool database_integer(sqlite3 *db, int64_t *value, const char *sql)

@@ -190,10 +190,13 @@ def test_each_allocation_may_fail(faulty, case):
         except Refused as refused:
             assert refused.error.retryable, refused
             answered = False
-        if not faulty.disarm(ALLOCATION):
+        struck = faulty.disarm(ALLOCATION)
+
+        # The last fault may have hit a save, which keeps writes out for a moment after its reply.
+        assert answered or wait_until(try_again, "the request to work")
+        if not struck:
             break
         tried += 1
-        assert answered or wait_until(try_again, "the request to work")
 
     print(f"{tried} allocations failed")
     assert tried >= 2
