@@ -1,0 +1,54 @@
+"""Runs the benchmarks and prints their figures. Start it through `run`."""
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import network
+import scale
+import steps
+from measuring import BIN, Figure
+
+BENCHMARKS = {**steps.BENCHMARKS, **network.BENCHMARKS, **scale.BENCHMARKS}
+
+
+def number(value: float | None) -> str:
+    return "" if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def line(figure: Figure) -> str:
+    ratio = f"{figure.peer / figure.ours:.2f}" if figure.peer else ""
+    return (f"{figure.name:18} {number(figure.ours):>8} {number(figure.peer):>8} {figure.unit:4} "
+            f"{ratio:>6}  {figure.note}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
+    parser.add_argument("--json", action="store_true",
+                        help="print one object of the ratios, the peer's time over ours")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    arguments = parser.parse_args()
+    for name in set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"no benchmark is called {name}")
+
+    table = sys.stderr if arguments.json else sys.stdout
+    print(f"{'':18} {'ours':>8} {'peer':>8} {'unit':4} {'ratio':>6}", file=table)
+    ratios = {}
+
+    for name in arguments.names or [name for name in BENCHMARKS
+                                    if not (arguments.json and name in scale.BENCHMARKS)]:
+        # Beside the build, since the usual folder for temporary files may not be on a disk.
+        with tempfile.TemporaryDirectory(dir=BIN.parent) as folder:
+            for figure in BENCHMARKS[name](Path(folder)):
+                print(line(figure), file=table, flush=True)
+                if figure.peer:
+                    ratios[figure.name] = round(figure.peer / figure.ours, 3)
+    if arguments.json:
+        print(json.dumps(ratios))
+
+
+if __name__ == "__main__":
+    main()

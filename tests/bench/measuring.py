@@ -1,0 +1,44 @@
+"""What the benchmarks share."""
+from __future__ import annotations
+
+import statistics
+import subprocess
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+BIN = HERE.parents[1] / "build" / "bin"
+REPEATS = 5
+
+
+@dataclass
+class Figure:
+    """Our cost and the peer's, in one unit, where less is better. Some figures have no peer."""
+
+    name: str
+    unit: str
+    ours: float
+    peer: float | None = None
+    note: str = ""
+
+
+def output_of(*command: object) -> str:
+    return subprocess.run([str(word) for word in command], stdout=subprocess.PIPE, text=True,
+                          check=True).stdout
+
+
+def numbers_from(program: str, *arguments: object) -> list[float]:
+    return [float(word) for word in output_of(BIN / program, *arguments).split()]
+
+
+def medians(*runs: Callable[[], list[float]], repeats: int = REPEATS) -> list[list[float]]:
+    """Each run's median numbers. The runs take turns, so a slow spell hits them alike."""
+    rounds = [[run() for run in runs] for _ in range(repeats)]
+    return [[statistics.median(numbers) for numbers in zip(*results)] for results in zip(*rounds)]
+
+
+def check_agreement(name: str, ours: list[float], theirs: list[float], tolerance: float) -> None:
+    close = all(abs(a - b) <= tolerance * max(1, abs(b)) for a, b in zip(ours, theirs))
+    if not close or len(ours) != len(theirs):
+        raise SystemExit(f"{name}: the answers differ: {ours} and {theirs}")

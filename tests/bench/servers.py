@@ -1,0 +1,98 @@
+"""kalmand and Redis, each on a free loopback port with its files in a folder of its own."""
+from __future__ import annotations
+
+import contextlib
+import csv
+import re
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from measuring import BIN, numbers_from, output_of
+
+PATIENCE_S = 120
+
+
+@dataclass
+class Kalmand:
+    port: int
+    startup_s: float
+    pid: int  # for attaching a profiler
+
+    def command(self, *words: object) -> list[str]:
+        return [str(BIN / "kalmanctl"), "--server", f"127.0.0.1:{self.port}", *map(str, words)]
+
+    def ctl(self, *words: object) -> str:
+        return output_of(*self.command(*words))
+
+    def load(self, pushes: int, model: str = "cv1d", sessions: int = 1000, connections: int = 50,
+             batch: int = 1, depth: int = 1, reply: str = "durable",
+             spacing: str = "even") -> list[float]:
+        """Samples a second, and the median and 99th percentile of a round in microseconds."""
+        return numbers_from("bench_load", self.port, model, 2 if model == "cv2d" else 1, sessions,
+                            connections, batch, depth, pushes, reply, spacing)
+
+
+@contextlib.contextmanager
+def stopped_afterwards(process: "subprocess.Popen[str]") -> Iterator[None]:
+    with process:
+        try:
+            yield
+        finally:
+            process.terminate()
+
+
+@contextlib.contextmanager
+def kalmand(folder: Path, db: Path | None = None) -> Iterator[Kalmand]:
+    with tempfile.TemporaryDirectory(dir=folder) as home:
+        start = time.monotonic()
+        process = subprocess.Popen([BIN / "kalmand", "--listen", "127.0.0.1:0", "--http", "off",
+                                    "--db", db or Path(home, "bench.db")],
+                                   stderr=subprocess.PIPE, text=True)
+        with stopped_afterwards(process):
+            for line in process.stderr or ():
+                if found := re.search(r"listening on \S+:(\d+)", line):
+                    yield Kalmand(int(found[1]), time.monotonic() - start, process.pid)
+                    return
+            raise SystemExit("kalmand did not start")
+
+
+@dataclass
+class Redis:
+    port: int
+
+    def call(self, *words: object) -> bytes:
+        command = [str(word) for word in ("redis-cli", "-p", self.port, "--raw", *words)]
+        return subprocess.run(command, capture_output=True).stdout.removesuffix(b"\n")
+
+    def load(self, requests: int, connections: int, depth: int, *command: object) -> list[float]:
+        """Requests a second, and the median and 99th percentile in microseconds."""
+        text = output_of("redis-benchmark", "-p", self.port, "--csv", "-r", 1000, "-n", requests,
+                         "-c", connections, "-P", depth, *command)
+        row = next(csv.DictReader(text.splitlines()[-2:]))
+        return [float(row["rps"]), 1000 * float(row["p50_latency_ms"]),
+                1000 * float(row["p99_latency_ms"])]
+
+
+@contextlib.contextmanager
+def redis(folder: Path, fsync: str) -> Iterator[Redis]:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        server = Redis(probe.getsockname()[1])
+
+    # Debian's redis-server is a link to this program, which goes by the name it is called.
+    with tempfile.TemporaryDirectory(dir=folder) as home:
+        command = ["redis-server", "--bind", "127.0.0.1", "--port", str(server.port), "--dir", home,
+                   "--save", "", "--appendonly", "yes", "--appendfsync", fsync]
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, text=True,
+                                   executable=shutil.which("redis-check-rdb"))
+        with stopped_afterwards(process):
+            deadline = time.monotonic() + PATIENCE_S
+            while server.call("ping") != b"PONG":
+                if time.monotonic() > deadline:
+                    raise SystemExit("Redis did not start")
+            yield server
