@@ -23,9 +23,14 @@ add_library(kalmanctl_plot STATIC
     plot/axis.c
     plot/canvas.c
     plot/chart.c
+    plot/map.c
+    plot/panel.c
     plot/series.c
+    plot/svg.c
     plot/svg_chart.c
-    plot/text_chart.c)
+    plot/svg_map.c
+    plot/text_chart.c
+    plot/text_map.c)
 target_link_libraries(kalmanctl_plot PUBLIC kalmanctl_output)
 
 add_executable(kalmanctl
@@ -48,9 +53,11 @@ add_executable(kalmanctl
     commands/models.c
     commands/ping.c
     commands/plot.c
+    commands/plot_map.c
     commands/reset.c
     commands/show.c
     commands/show_document.c
+    commands/show_map.c
     commands/show_screen.c
     commands/simulate.c
     commands/smooth.c

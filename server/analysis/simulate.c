@@ -145,6 +145,14 @@ static const struct fault *draw_sample(struct simulation *simulation, const stru
         .givens = simulation->givens,
         .channel = channel,
     };
+
+    /* The fields do not exist yet, so givens that are computed from them stay as they are. */
+    struct screen *screen = &simulation->engine->screen;
+    for (size_t i = 0; i < channel->field_count; i++) {
+        values[i] = NAN;
+    }
+    screen_sample(screen, simulation->givens, channel, values, point.x, step.dt);
+
     const struct fault *fault = step.dt > 0 ? sampler_advance(&simulation->sampler, &point,
                                                               &simulation->random, point.x, &step)
                                             : NULL;
@@ -155,8 +163,10 @@ static const struct fault *draw_sample(struct simulation *simulation, const stru
     truth->has_clock = true;
     truth->clock_ns = sample->time_ns;
     memcpy(truth->givens, simulation->givens, model->givens.count * sizeof(double));
-    return sampler_measure(&simulation->sampler, values, &point, &simulation->random, &step, NULL,
-                           filter->estimator->continuous ? 1 / spacing : 1);
+    fault = sampler_measure(&simulation->sampler, screen->z, &point, &simulation->random, &step,
+                            NULL, filter->estimator->continuous ? 1 / spacing : 1);
+    memcpy(values, screen->z, channel->field_count * sizeof *values);
+    return fault;
 }
 
 static bool run(struct job *job, struct error *err)
@@ -228,9 +238,9 @@ static bool take_request(struct simulation *simulation, const struct simulate_re
 
     for (size_t i = 0; simulation->formulas != NULL && i < request->given_count; i++) {
         size_t given = names_find(&model->givens, request->givens[i].name);
-        if (given == model->givens.count) {
+        if (given >= model->sent_given_count) {
             struct suggestion suggestion = {.wrong = request->givens[i].name};
-            for (size_t k = 0; k < model->givens.count; k++) {
+            for (size_t k = 0; k < model->sent_given_count; k++) {
                 suggestion_offer(&suggestion, model->givens.items[k]);
             }
             return fail(err, ERROR_BAD_REQUEST, "the model has no given '%.64s'%s",

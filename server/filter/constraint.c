@@ -30,7 +30,7 @@ void constraints_init(struct constraints *c, struct joint *joint, const struct c
     };
 }
 
-struct view camera_view(const struct camera *camera, const struct pose *pose)
+static struct view camera_view(const struct camera *camera, const struct pose *pose)
 {
     const double *q = pose->at + POSE_TURN;
     struct quaternion body = {q[0], q[1], q[2], q[3]};
@@ -63,7 +63,7 @@ static bool linearize(struct constraints *c, struct feature_point point, const d
             feature_ray(&c->views[first], point, vec3_load(c->poses[first + i].first));
 
         for (size_t k = 0; k < 2; k++) {
-            double weight = 1 / c->camera.deviations[k];
+            double weight = 1 / c->camera.optics.deviations[k];
             struct vec3 m = vec3_scale(weight, image[k].slope);
             double *row = c->rows + (2 * i + k) * c->stride;
             vec3_store(row + POSE_AXES * (first + i), vec3_scale(-point.rho, m));
@@ -124,7 +124,7 @@ bool constraints_from_track(struct constraints *c, const double (*images)[2], si
                             size_t count)
 {
     struct feature_point point;
-    if (!triangulate(&point, c->views + first, images, count, c->camera.deviations) ||
+    if (!triangulate(&point, c->views + first, images, count, &c->camera.optics) ||
         !linearize(c, point, images, first, count)) {
         return false;
     }
@@ -183,8 +183,8 @@ void constraints_report(const struct constraints *c, struct innovation *innovati
     for (size_t k = 0; k < 2; k++) {
         size_t i = c->row_count - 2 + k;
         double z = c->whitened[i];
-        double deviation =
-            c->camera.deviations[k] * c->factor[i * padded(c->row_count) + i] / c->last_shares[k];
+        double deviation = c->camera.optics.deviations[k] *
+                           c->factor[i * padded(c->row_count) + i] / c->last_shares[k];
         innovation->z[k] = z;
         innovation->y[k] = z * deviation;
         innovation->nis += z * z;

@@ -19,7 +19,7 @@ struct pose {
 struct camera {
     struct vec3 position;
     struct quaternion attitude;
-    double deviations[2]; /* of u and v */
+    struct optics optics;
 };
 
 /* Rows  y = h' d + v  with v ~ N(0, I). Each is h over `columns` axes, followed by y. */
@@ -53,8 +53,6 @@ struct constraints {
 
 void constraints_init(struct constraints *c, struct joint *joint, const struct camera *camera,
                       size_t window);
-
-struct view camera_view(const struct camera *camera, const struct pose *pose);
 
 /* Borrows the window's poses, which must not change before constraints_fuse. */
 void constraints_begin(struct constraints *c, const struct pose *poses, size_t count);

@@ -141,7 +141,7 @@ static void archive_window(struct filter *filter, struct gaussian *state, struct
         joint_archive_values(archive, pose->at, POSE_SIZE);
         joint_archive_values(archive, pose->first, 3);
         const double *q = pose->at + POSE_TURN;
-        archive->failed |= !(fabs(vector_dot(q, q, 4) - 1) < 1e-6);
+        archive->failed |= archive_reading(archive) && !(fabs(vector_dot(q, q, 4) - 1) < 1e-6);
     }
     joint_archive(state, archive, POSE_AXES * (size_t)frames->count);
     feature_tracks_archive(msckf_tracks(msckf, state), archive, frames->count, frames->open);
@@ -156,6 +156,7 @@ const struct estimator estimator_msckf = {
     .name = "msckf",
     .options = {[MSCKF_WINDOW] = {"window", 15, SHORTEST_TRACK, 60, true},
                 [MSCKF_TRACKS] = {"tracks", 1000, 1, 20000, true},
+                [MSCKF_DEPTH] = {"depth", 5, 0.01, 1e6, false},
                 [MSCKF_STILL_SHIFT] = {"still_shift", 2, 0, 1000, false},
                 [MSCKF_STILL_SPEED] = {"still_speed", 0.02, 1e-6, 1000, false}},
     .extra = "tracks",

@@ -8,7 +8,7 @@
 #include "filter/constraint.h"
 #include "filter/feature_tracks.h"
 
-enum { MSCKF_WINDOW, MSCKF_TRACKS, MSCKF_STILL_SHIFT, MSCKF_STILL_SPEED };
+enum { MSCKF_WINDOW, MSCKF_TRACKS, MSCKF_DEPTH, MSCKF_STILL_SHIFT, MSCKF_STILL_SPEED };
 
 /* How the model's state begins: in a point, and in an offset. */
 enum { IMU_POSITION = 0, IMU_ATTITUDE = 3, IMU_VELOCITY = 7 };

@@ -90,7 +90,7 @@ static void fuse_tracks(struct msckf *msckf, struct gaussian *state)
 static bool image_is_still(const struct msckf *msckf, const struct gaussian *state)
 {
     const struct feature_tracks *tracks = msckf_tracks(msckf, state);
-    const double *deviations = msckf->constraints.camera.deviations;
+    const double *deviations = msckf->constraints.camera.optics.deviations;
     double most_shift = msckf->joint.filter->options[MSCKF_STILL_SHIFT];
     size_t witnesses = 0;
     size_t resting = 0;

@@ -76,10 +76,11 @@ static bool read_camera(struct camera *camera, struct filter *filter, const stru
                                       "at `camera_position`, turned by `camera_attitude`");
     }
 
-    camera->deviations[0] = sqrt(o->R[0]);
-    camera->deviations[1] = sqrt(o->R[padded(2) + 1]);
+    double *deviations = camera->optics.deviations;
+    deviations[0] = sqrt(o->R[0]);
+    deviations[1] = sqrt(o->R[padded(2) + 1]);
     bool constant = channel->measure.noise.uses == 0 && channel->measure.noise_count == 0;
-    return (constant && camera->deviations[0] > 0 && camera->deviations[1] > 0) ||
+    return (constant && deviations[0] > 0 && deviations[1] > 0) ||
            estimator_refuse(filter, err, "needs the features' `R` to be constant and positive");
 }
 
@@ -134,7 +135,7 @@ bool msckf_setup(struct filter *filter, struct error *err)
                                 "needs a `gate` below 1 for its features, and takes no `recover`");
     }
 
-    struct camera camera = {0};
+    struct camera camera = {.optics.usual_depth = filter->options[MSCKF_DEPTH]};
     if (!read_camera(&camera, filter, channel, err)) {
         return false;
     }

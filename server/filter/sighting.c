@@ -3,7 +3,7 @@
 #include <math.h>
 
 /* Newton's method places a landmark. It is done when this many deviations remain unexplained. */
-static const double PLACED = 1e-6;
+static const double PLACED = 1e-3;
 enum { MOST_PLACING_STEPS = 20 };
 
 static const struct fault incomplete = {

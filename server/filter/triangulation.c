@@ -5,10 +5,6 @@ enum { MOST_PASSES = 10 };
 /* Iteration stops when a pass would lower the sum of squared z-scores by less than this. */
 static const double SETTLED = 1e-4;
 
-/* An inverse depth within this many deviations of zero is noise. Taking it for real would claim
- * knowledge of the cameras' positions that the images do not hold. */
-static const double SIGNIFICANT = 3;
-
 /* The cosine of 87 degrees. Further off its axis than that, a pinhole sees nothing. */
 static const double LEAST_COSINE = 0.05;
 
@@ -84,25 +80,32 @@ static struct vec3 solve_direction(const struct normal *normal, struct vec3 righ
 }
 
 /* Gauss-Newton from infinity, where the images are nearly linear in all three unknowns. Eliminating
- * a and b leaves one equation for rho, whose coefficient is the information about it. */
+ * a and b leaves one equation for rho, which is joined by the prior  rho ~ N(1/depth, 1/depth^2).
+ *
+ * Without it a camera that hardly moves would get a rho of pure noise, and rho scales all that the
+ * track is taken to say about the camera's position. */
 bool triangulate(struct feature_point *point, const struct view *views, const double (*images)[2],
-                 size_t count, const double deviations[2])
+                 size_t count, const struct optics *optics)
 {
+    double depth = optics->usual_depth;
     *point = (struct feature_point){images[0][0], images[0][1], 0};
 
     for (int pass = 0; pass < MOST_PASSES; pass++) {
         struct normal normal;
-        if (!gather(&normal, *point, views, images, count, deviations)) {
+        if (!gather(&normal, *point, views, images, count, optics->deviations)) {
             return false;
         }
+        normal.N[2].z += depth * depth;
+        normal.g.z += depth * (1 - depth * point->rho);
+
         struct vec3 coupling = solve_direction(&normal, normal.N[2]);
         double information = normal.N[2].z - vec3_dot(coupling, normal.N[2]);
-        double rho = point->rho + (normal.g.z - vec3_dot(coupling, normal.g)) / information;
-        rho = rho * sqrt(information) > SIGNIFICANT ? rho : 0;
+        double change = (normal.g.z - vec3_dot(coupling, normal.g)) / information;
+        change = fmax(change, -point->rho);
 
-        struct vec3 step = vec3_add(solve_direction(&normal, normal.g), point->rho - rho, coupling);
-        step.z = rho - point->rho;
-        *point = (struct feature_point){point->a + step.x, point->b + step.y, rho};
+        struct vec3 step = vec3_add(solve_direction(&normal, normal.g), -change, coupling);
+        step.z = change;
+        *point = (struct feature_point){point->a + step.x, point->b + step.y, point->rho + step.z};
         if (fabs(vec3_dot(step, normal.g)) < SETTLED) {
             break;
         }

@@ -36,9 +36,15 @@ struct vec3 feature_ray(const struct view *first, struct feature_point point, st
 bool view_project(struct image_row rows[2], const struct view *view, const struct view *first,
                   struct feature_point point);
 
-/* Least squares over `count` views. A point whose depth the views do not tell comes out as a
- * direction. Returns false if no point in front of them all explains the images. */
+/* What is known before the images are. */
+struct optics {
+    double deviations[2]; /* of u and v */
+    double usual_depth;
+};
+
+/* Least squares over `count` views. Where they say little of the depth, it leans to the usual one.
+ * Returns false if no point in front of them all explains the images. */
 bool triangulate(struct feature_point *point, const struct view *views, const double (*images)[2],
-                 size_t count, const double deviations[2]);
+                 size_t count, const struct optics *optics);
 
 #endif

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "filter/estimator.h"
 #include "math/chi_square.h"
 
 enum { WARM_UP_SAMPLES = 30, LOCK_OUT_RUN = 5 };
@@ -221,7 +222,8 @@ void diagnosis_advise(char advice[ADVICE_BYTES], const struct engine *engine,
     const struct health *health = track_health(engine, track, d->channel);
     const char *field =
         d->verdict > VERDICT_HEALTHY ? model->fields.items[channel->axis_fields[d->axis]] : "";
-    const char *fit = model->param_count > 0 ? "; `kalmanctl fit` finds the values" : "";
+    bool can_fit = model->param_count > 0 && !engine->filter->estimator->sees_landmarks;
+    const char *fit = can_fit ? "; `kalmanctl fit` finds the values" : "";
 
     char where[96] = "";
     if (model->channel_count > 1) {

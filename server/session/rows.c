@@ -26,7 +26,7 @@ static void find_widths(struct column *columns, const struct engine *engine, uns
         [COLUMN_COVARIANCES] = {DETAIL_COVARIANCES, n * n},
         [COLUMN_GAINS] = {DETAIL_GAINS, n * fields},
         [COLUMN_MEASUREMENTS] = {DETAIL_SAMPLES, fields},
-        [COLUMN_GIVENS] = {DETAIL_SAMPLES, model->givens.count},
+        [COLUMN_GIVENS] = {DETAIL_SAMPLES, model->sent_given_count},
         [COLUMN_FIELD_MEANS] = {DETAIL_FIELDS, fields},
         [COLUMN_FIELD_DEVIATIONS] = {DETAIL_FIELDS, fields},
     };

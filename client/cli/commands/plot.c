@@ -4,6 +4,7 @@
 #include "output/report.h"
 #include "pages.h"
 #include "plot/chart.h"
+#include "plot_map.h"
 #include "range.h"
 #include "row.h"
 #include "server.h"
@@ -160,6 +161,10 @@ static int plot_answer(struct invocation *call, const Kalmand__V1__Request *requ
         return EXIT_FAILURE;
     }
 
+    if (plot_map_is_wanted(call, pages.model)) {
+        return plot_map(call, &pages);
+    }
+
     struct subject subject;
     struct series *series = memory_array(1, sizeof *series);
     int status = choose_subject(&subject, pages.model, call);
@@ -225,7 +230,9 @@ const struct command command_plot = {
                    "measurements. The z-scores go beneath: with a right model they look like "
                    "noise and rarely pass 3.\n"
                    "WHAT is a field, a state or an output. By default it is the first field, or "
-                   "the one that drives the signal.",
+                   "the one that drives the signal.\n"
+                   "`map` draws the path of the states x and y, with any landmarks and their error "
+                   "ellipses. It is the default for slam and msckf.",
     .example = "kalmanctl plot nile\n"
                "kalmanctl plot prices beta --from 2008-01-01 --output beta.svg",
     .options = {options, range_options, range_last_option},

@@ -7,6 +7,7 @@
 
 static const struct option_spec options[] = {
     {.name = "covariance", .help = "print the covariance matrix too"},
+    {.name = "map", .help = "print only the landmarks, as a table or as CSV"},
     {.name = "source",
      .help = "print only the model in force, with its preset and params merged in"},
     {0},
@@ -25,7 +26,7 @@ const Kalmand__V1__FieldHealth *show_signal_field(const Kalmand__V1__ShowRespons
     return NULL;
 }
 
-static bool is_whole(const Kalmand__V1__ShowResponse *show)
+bool show_is_whole(const Kalmand__V1__ShowResponse *show)
 {
     const Kalmand__V1__ModelInfo *model = show->model;
 
@@ -36,7 +37,7 @@ static bool is_whole(const Kalmand__V1__ShowResponse *show)
 
 static int print_session(const Kalmand__V1__ShowResponse *show, const struct invocation *call)
 {
-    if (!is_whole(show)) {
+    if (!show_is_whole(show)) {
         return server_report_malformed();
     }
 
@@ -44,6 +45,8 @@ static int print_session(const Kalmand__V1__ShowResponse *show, const struct inv
         output_lines(show->model_text);
     } else if (call->format == FORMAT_JSON) {
         show_document(show);
+    } else if (option_given(call, "map")) {
+        show_map(show, call->format);
     } else if (call->format == FORMAT_TABLE) {
         show_screen(show, option_given(call, "covariance"));
     } else if (option_given(call, "covariance")) {
@@ -74,7 +77,7 @@ const struct command command_show = {
     .summary = "show a session's estimate and health",
     .description = "Shows the current estimate, and whether the samples behave as the model says "
                    "they should. If they do not, it says what to change.\n"
-                   "JSON has everything. CSV has just the estimate, or just the covariance.",
+                   "JSON has everything. CSV has just the estimate, the covariance or the map.",
     .example = "kalmanctl show nile\n"
                "kalmanctl show nile --format json | jq .health.verdict",
     .options = {options},

@@ -122,6 +122,9 @@ void show_document(const Kalmand__V1__ShowResponse *show)
     document_set(document, "spacing_s", document_time(show->spacing_ns, false));
     document_set(document, "params", describe_params_json(show->model));
     add_estimate(document, show);
+    if (show->n_landmarks > 0) {
+        document_set(document, "landmarks", show_map_json(show));
+    }
     if (show->model->signal_field[0] != '\0') {
         document_set(document, "signal", signal_json(show));
     }

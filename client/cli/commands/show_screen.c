@@ -217,6 +217,10 @@ void show_screen(const Kalmand__V1__ShowResponse *show, bool with_covariance)
         output_string("\n");
         show_covariance(show, FORMAT_TABLE);
     }
+    if (show->n_landmarks > 0) {
+        output_string("\n");
+        show_map(show, FORMAT_TABLE);
+    }
     if (show->model->signal_field[0] != '\0') {
         print_signal(show);
     }

@@ -1,26 +1,18 @@
 /* The chart as a self-contained SVG picture. */
 #include "chart.h"
+#include "svg.h"
 
 #include "output/output.h"
 #include "output/time_text.h"
 
 #include <inttypes.h>
 #include <math.h>
-#include <string.h>
-
-#define INK "#1f2937"
-#define MUTED "#6b7280"
-#define GRID "#e5e7eb"
-#define BLUE "#2563eb"
-#define BAND "#c7d9fb"
-#define RED "#dc2626"
 
 /* In pixels. */
 enum {
     WIDTH = 960,
     HEIGHT = 580,
     RIGHT_EDGE = WIDTH - 44,
-    CHARACTER_WIDTH = 8,
     VALUES_TOP = 76,
     VALUES_BOTTOM = 400,
     Z_TOP = 436,
@@ -50,13 +42,6 @@ static double y_of(const struct panel *panel, double value)
     return panel->bottom - axis_position(panel->axis, value) * (panel->bottom - panel->top);
 }
 
-static void write_text(double x, double y, const char *attributes, const char *text)
-{
-    output_printf("<text x='%.1f' y='%.1f' %s>", x, y, attributes);
-    output_xml_text(text);
-    output_string("</text>\n");
-}
-
 static void write_grid(const struct panel *panel, const struct ticks *values,
                        const struct ticks *times)
 {
@@ -71,8 +56,8 @@ static void write_grid(const struct panel *panel, const struct ticks *values,
     output_string("'/>\n");
 
     for (size_t i = 0; i < values->count; i++) {
-        write_text(panel->left - 10, y_of(panel, values->at[i].value) + 4, "text-anchor='end'",
-                   values->at[i].label);
+        svg_text(panel->left - 10, y_of(panel, values->at[i].value) + 4, "text-anchor='end'",
+                 values->at[i].label);
     }
 }
 
@@ -146,14 +131,6 @@ static double dot_size(uint64_t count)
     return count <= 300 ? 4.5 : count <= 3000 ? 2.5 : 1.2;
 }
 
-/* Returns where the next key starts. */
-static double write_key(double x, const char *stroke, double length, const char *name)
-{
-    output_printf("<path %s d='M%.1f 52h%.1f'/>\n", stroke, x, length);
-    write_text(x + length + 8, 56, "", name);
-    return x + length + 28 + (double)(strlen(name) * (CHARACTER_WIDTH - 1));
-}
-
 static const char *outlier_name(const struct chart *chart)
 {
     struct extent outliers = chart->total.outliers;
@@ -163,16 +140,15 @@ static const char *outlier_name(const struct chart *chart)
 
 static void write_heading(const struct chart *chart, double x)
 {
-    write_text(x, 32, "font-size='17' font-weight='bold' fill='" INK "'", chart->title);
-    x = write_key(x, "stroke='" BLUE "' stroke-width='2'", 20, chart->line_name);
-    x = write_key(x, "stroke='" BAND "' stroke-width='11'", 20, "±2 sd");
+    svg_text(x, 32, "font-size='17' font-weight='bold' fill='" INK "'", chart->title);
+    x = svg_key(x, "stroke='" BLUE "' stroke-width='2'", 20, chart->line_name);
+    x = svg_key(x, "stroke='" BAND "' stroke-width='11'", 20, "±2 sd");
     if (chart->total.measured.count > 0) {
-        x = write_key(x, "stroke='" MUTED "' stroke-width='5' stroke-linecap='round'", 0,
-                      "measured");
+        x = svg_key(x, "stroke='" MUTED "' stroke-width='5' stroke-linecap='round'", 0, "measured");
     }
     if (chart->total.outliers.count > 0) {
-        write_key(x, "stroke='" RED "' stroke-width='5' stroke-linecap='round'", 0,
-                  outlier_name(chart));
+        svg_key(x, "stroke='" RED "' stroke-width='5' stroke-linecap='round'", 0,
+                outlier_name(chart));
     }
 
     /* The ticks of a short span leave out the date. */
@@ -196,7 +172,7 @@ static void write_z_scores(const struct panel *panel)
 {
     double size = dot_size(panel->chart->total.z_scores.count);
 
-    write_text(panel->left, panel->top - 10, "", "z-score");
+    svg_text(panel->left, panel->top - 10, "", "z-score");
     output_printf("<path stroke='" MUTED
                   "' stroke-dasharray='4 4' d='M%.1f %.1fH%dM%.1f %.1fH%d'/>\n",
                   panel->left, y_of(panel, CHART_Z_LIMIT), RIGHT_EDGE, panel->left,
@@ -212,25 +188,19 @@ void chart_write_svg(const struct chart *chart)
     struct ticks times =
         axis_time_ticks(chart->time, TIME_TICKS, chart->series->start_ns, chart->dates);
 
-    double left = fmax(52, 24 + (double)(CHARACTER_WIDTH * axis_widest_label(&value_ticks)));
+    double left = fmax(52, 24 + (double)(SVG_CHARACTER_WIDTH * axis_widest_label(&value_ticks)));
     struct panel values = {chart, chart->value, left, VALUES_TOP, VALUES_BOTTOM};
     struct panel scores = {chart, {-Z_REACH, Z_REACH}, left, Z_TOP, Z_BOTTOM};
 
-    output_printf("<svg xmlns='http://www.w3.org/2000/svg' width='%d' height='%d' "
-                  "viewBox='0 0 %d %d' font-family='sans-serif' font-size='12' fill='" MUTED "'>\n",
-                  WIDTH, HEIGHT, WIDTH, HEIGHT);
-    output_string("<title>");
-    output_xml_text(chart->title);
-    output_string("</title>\n<rect width='100%' height='100%' fill='white'/>\n");
-
+    svg_begin(WIDTH, HEIGHT, chart->title);
     write_heading(chart, left);
     write_grid(&values, &value_ticks, &times);
     write_values(&values);
     write_grid(&scores, &z_ticks, &times);
     write_z_scores(&scores);
     for (size_t i = 0; i < times.count; i++) {
-        write_text(x_at(&scores, axis_position(chart->time, times.at[i].value)), Z_BOTTOM + 20,
-                   "text-anchor='middle'", times.at[i].label);
+        svg_text(x_at(&scores, axis_position(chart->time, times.at[i].value)), Z_BOTTOM + 20,
+                 "text-anchor='middle'", times.at[i].label);
     }
     output_string("</svg>\n");
 }

@@ -1,10 +1,9 @@
 /* The chart in characters. */
-#include "canvas.h"
 #include "chart.h"
+#include "panel.h"
 
 #include "output/output.h"
 
-#include <math.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -24,13 +23,6 @@ static const struct mark outlier_mark = {"×", STYLE_RED};
 static const struct mark limit_mark = {"╌", STYLE_DIM};
 static const struct mark estimate_pen = {NULL, STYLE_CYAN};
 static const struct mark z_pen = {NULL, STYLE_PLAIN};
-
-struct panel {
-    struct canvas *canvas;
-    struct axis axis;
-    struct ticks ticks;
-    size_t lines;
-};
 
 /* Between its ends there is something only if there are more than two values. */
 static void draw_extent(const struct panel *panel, const struct mark *mark, double x,
@@ -119,67 +111,6 @@ static void draw_z_scores(const struct panel *panel, const struct chart *chart)
     }
 }
 
-static void print_panel(const struct panel *panel, size_t margin)
-{
-    for (size_t line = 0; line < panel->lines; line++) {
-        const char *label = NULL;
-        for (size_t i = 0; i < panel->ticks.count; i++) {
-            double y = axis_position(panel->axis, panel->ticks.at[i].value);
-            label = canvas_line_of(panel->canvas, y) == line ? panel->ticks.at[i].label : label;
-        }
-        output_style(STYLE_DIM);
-        output_printf("%*s %s", (int)margin, label != NULL ? label : "", label != NULL ? "┤" : "│");
-        output_style(STYLE_PLAIN);
-        canvas_print_line(panel->canvas, line);
-    }
-}
-
-static void print_time_axis(const struct chart *chart, const struct canvas *canvas, size_t margin,
-                            size_t columns)
-{
-    struct ticks ticks = axis_time_ticks(chart->time, columns / COLUMNS_FOR_A_TIME + 1,
-                                         chart->series->start_ns, chart->dates);
-    size_t places[AXIS_MAX_TICKS];
-
-    output_style(STYLE_DIM);
-    output_printf("%*s └", (int)margin, "");
-    size_t used = 0;
-    for (size_t i = 0; i < ticks.count; i++) {
-        places[i] = canvas_column_of(canvas, axis_position(chart->time, ticks.at[i].value));
-        if (places[i] >= used) {
-            output_repeat("─", places[i] - used);
-            output_string("┬");
-            used = places[i] + 1;
-        }
-    }
-    output_repeat("─", columns - used);
-    output_string("\n");
-
-    /* Each label is centred under its tick, as far as the screen and its neighbour allow. */
-    used = 0;
-    for (size_t i = 0; i < ticks.count; i++) {
-        size_t width = strlen(ticks.at[i].label);
-        double start = fmin((double)(margin + 2 + places[i]) - floor((double)width / 2),
-                            (double)(margin + 2 + columns) - (double)width);
-        if (start > (double)used || (used == 0 && start >= 0)) {
-            output_repeat(" ", (size_t)start - used);
-            output_string(ticks.at[i].label);
-            used = (size_t)start + width;
-        }
-    }
-    output_style(STYLE_PLAIN);
-    output_string("\n");
-}
-
-static void print_key(const char *glyphs, enum style style, const char *name)
-{
-    output_string("  ");
-    output_styled_text(glyphs, style);
-    output_style(STYLE_DIM);
-    output_printf(" %s", name);
-    output_style(STYLE_PLAIN);
-}
-
 static void print_heading(const struct chart *chart, const struct mark *measured, size_t margin)
 {
     output_repeat(" ", margin + 2);
@@ -187,22 +118,15 @@ static void print_heading(const struct chart *chart, const struct mark *measured
     output_string("\n");
 
     output_repeat(" ", margin);
-    print_key("⠒⠒", estimate_pen.style, chart->line_name);
-    print_key("░░", band_mark.style, "±2 sd");
+    panel_print_key("⠒⠒", estimate_pen.style, chart->line_name);
+    panel_print_key("░░", band_mark.style, "±2 sd");
     if (chart->total.measured.count > 0) {
-        print_key(measured->glyph, measured->style, "measured");
+        panel_print_key(measured->glyph, measured->style, "measured");
     }
     if (chart->total.outliers.count > 0) {
-        print_key(outlier_mark.glyph, outlier_mark.style, "outlier");
+        panel_print_key(outlier_mark.glyph, outlier_mark.style, "outlier");
     }
     output_string("\n");
-}
-
-/* What is left of `available` after `taken`, within limits. */
-static size_t room(size_t available, size_t taken, size_t least, size_t most)
-{
-    size_t left = available > taken + least ? available - taken : least;
-    return left < most ? left : most;
 }
 
 /* The reach is such that the limits fall in the middle of a line. */
@@ -218,12 +142,12 @@ void chart_write_text(const struct chart *chart)
     struct panel z_scores = z_panel(screen_lines >= TALL_SCREEN_LINES);
     struct panel values = {
         .axis = chart->value,
-        .lines = room(screen_lines, z_scores.lines + OTHER_LINES, MIN_LINES, MAX_LINES),
+        .lines = panel_room(screen_lines, z_scores.lines + OTHER_LINES, MIN_LINES, MAX_LINES),
     };
     values.ticks = axis_value_ticks(values.axis, values.lines / 2 + 1);
 
-    size_t margin = room(axis_widest_label(&values.ticks), 0, strlen("-3"), SIZE_MAX);
-    size_t columns = room(terminal_columns(STDOUT_FILENO), margin + 3, MIN_COLUMNS, SIZE_MAX);
+    size_t margin = panel_room(axis_widest_label(&values.ticks), 0, strlen("-3"), SIZE_MAX);
+    size_t columns = panel_room(terminal_columns(STDOUT_FILENO), margin + 3, MIN_COLUMNS, SIZE_MAX);
     const struct mark *measured =
         chart->total.measured.count > 3 * columns ? &crowd_mark : &sample_mark;
 
@@ -233,14 +157,16 @@ void chart_write_text(const struct chart *chart)
     draw_z_scores(&z_scores, chart);
 
     print_heading(chart, measured, margin);
-    print_panel(&values, margin);
+    panel_print(&values, margin);
     if (chart->total.z_scores.count > 0) {
         output_repeat(" ", margin + 2);
         output_styled_text("z-score", STYLE_DIM);
         output_string("\n");
-        print_panel(&z_scores, margin);
+        panel_print(&z_scores, margin);
     }
-    print_time_axis(chart, values.canvas, margin, columns);
+    struct ticks times = axis_time_ticks(chart->time, columns / COLUMNS_FOR_A_TIME + 1,
+                                         chart->series->start_ns, chart->dates);
+    panel_print_axis(values.canvas, chart->time, &times, margin, columns);
 
     canvas_destroy(values.canvas);
     canvas_destroy(z_scores.canvas);

@@ -1,4 +1,5 @@
 /* The promises that every estimator keeps. Case i is estimators[i], which needs a row below. */
+#include "allocations.h"
 #include "filter/estimator.h"
 #include "math/rotation.h"
 #include "rig.h"
@@ -273,45 +274,15 @@ START_TEST(an_overflow_leaves_nothing_in_the_workspace)
     buffer_free(&text);
 }
 
-/* The linker sends our libraries' allocations through these. */
-static size_t allocations;
-
-/* NOLINTBEGIN(bugprone-reserved-identifier) */
-void *__real_malloc(size_t bytes);
-void *__real_calloc(size_t count, size_t bytes);
-void *__real_realloc(void *old, size_t bytes);
-void *__wrap_malloc(size_t bytes);
-void *__wrap_calloc(size_t count, size_t bytes);
-void *__wrap_realloc(void *old, size_t bytes);
-
-void *__wrap_malloc(size_t bytes)
-{
-    allocations++;
-    return __real_malloc(bytes);
-}
-
-void *__wrap_calloc(size_t count, size_t bytes)
-{
-    allocations++;
-    return __real_calloc(count, bytes);
-}
-
-void *__wrap_realloc(void *old, size_t bytes)
-{
-    allocations++;
-    return __real_realloc(old, bytes);
-}
-/* NOLINTEND(bugprone-reserved-identifier) */
-
 START_TEST(a_step_allocates_nothing)
 {
     struct scenario scenario = {.nonlinear = true, .diffuse = true, .channel = "gate: 0.99"};
     struct rig rig = open_scenario(_i, scenario, NULL);
     struct truth truth = new_truth(_i, true, 0);
-    size_t before = allocations;
+    size_t before = allocations_so_far();
     const char *arena_before = rig.filter->arena.next;
     follow(&rig, &truth, 10);
-    size_t after = allocations;
+    size_t after = allocations_so_far();
 
     ck_assert(before > 0 && after == before);
     ck_assert_ptr_eq(rig.filter->arena.next, arena_before);
@@ -431,7 +402,7 @@ void add_tests(TCase *tests)
     };
 
     /* Those that see landmarks come last. They follow only their own kind of model, and keep these
-     * promises in test_slam.c and test_msckf.c. */
+     * promises in test_mapping.c. */
     int count = 0;
     while (estimators[count] != NULL && !estimators[count]->sees_landmarks) {
         count++;

@@ -1,0 +1,51 @@
+/* A path and uncertain points, seen from above with one scale for both axes. */
+#ifndef KALMANCTL_MAP_H
+#define KALMANCTL_MAP_H
+
+#include "axis.h"
+#include "series.h"
+
+enum { MAP_PATH_POINTS = 4096, MAP_OUTLINE_POINTS = 48 };
+
+struct location {
+    double x, y;
+};
+
+struct map_point {
+    struct location at;
+    double xx, xy, yy; /* its covariance */
+    int64_t id;
+};
+
+/* Starts zeroed. */
+struct map {
+    const char *title;
+    const struct map_point *landmarks;
+    size_t landmark_count;
+    struct map_point vehicle;
+
+    /* Every 2^shift-th point of the path, and the latest one. */
+    struct location path[MAP_PATH_POINTS];
+    size_t path_count;
+    unsigned shift;
+    uint64_t offered;
+};
+
+struct map_axes {
+    struct axis x, y;
+};
+
+/* Passes over a place that is not finite. */
+void map_extend_path(struct map *map, struct location at);
+
+/* Point i of the ellipse that holds the truth with a chance of 95%. It wraps around. */
+struct location map_outline(const struct map_point *point, size_t i);
+
+/* Axes that show everything, on an area `aspect` times as wide as it is high. */
+struct map_axes map_fit(const struct map *map, double aspect);
+
+/* To standard output: characters that fit the terminal, or a picture. */
+void map_write_text(const struct map *map);
+void map_write_svg(const struct map *map);
+
+#endif
