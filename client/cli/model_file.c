@@ -38,7 +38,7 @@ static bool read_bytes(char *bytes, size_t *size, const char *path)
 }
 
 /* A model starts with a mark or an ASCII character, and either gives UTF-16 away. */
-static const char *find_utf16(const char *bytes, size_t size)
+static const char *find_encoding(const char *bytes, size_t size)
 {
     if (size >= 2 && (memcmp(bytes, "\xff\xfe", 2) == 0 || bytes[1] == '\0')) {
         return "UTF-16LE";
@@ -46,20 +46,13 @@ static const char *find_utf16(const char *bytes, size_t size)
     if (size >= 2 && (memcmp(bytes, "\xfe\xff", 2) == 0 || bytes[0] == '\0')) {
         return "UTF-16BE";
     }
-    return NULL;
+    return "UTF-8";
 }
 
 /* `text` has room for twice the size. */
 static bool decode(char *text, size_t *length, char *bytes, size_t size)
 {
-    const char *encoding = find_utf16(bytes, size);
-    if (encoding == NULL) {
-        memcpy(text, bytes, size);
-        *length = size;
-        return true;
-    }
-
-    iconv_t converter = iconv_open("UTF-8", encoding);
+    iconv_t converter = iconv_open("UTF-8", find_encoding(bytes, size));
     if ((intptr_t)converter == -1) {
         return false;
     }
@@ -77,7 +70,12 @@ static char *to_text(char *bytes, size_t size, const char *path)
     size_t length = 0;
 
     if (!decode(text, &length, bytes, size) || strlen(text) != length) {
-        report_error("'%s' is not a model: it is not text in UTF-8 or UTF-16", path);
+        size_t line = 1;
+        for (const char *at = text; *at != '\0'; at++) {
+            line += *at == '\n';
+        }
+        report_error("line %zu of model file '%s' is not text in UTF-8 or UTF-16; save it as UTF-8",
+                     line, path);
         free(text);
         return NULL;
     }

@@ -1,4 +1,6 @@
 /* YAML events to a tree, within the limits on size and nesting. */
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <yaml.h>
 
@@ -234,6 +236,14 @@ static bool reject_syntax(struct reader *reader, const yaml_parser_t *parser, co
         return fail_memory(reader->err);
     }
 
+    /* It comes with text copied from a web page, looks like a space, and is none to YAML. */
+    const char *no_break = strstr(text, "\u00a0");
+    if (no_break != NULL) {
+        return reject(reader, place_of(reader, mark_at(text, (size_t)(no_break - text))),
+                      "not valid YAML, perhaps for this no-break space (U+00A0): %s",
+                      parser->problem);
+    }
+
     bool by_offset = parser->error == YAML_READER_ERROR;
     yaml_mark_t mark = by_offset ? mark_at(text, parser->problem_offset) : parser->problem_mark;
     bool tab = !by_offset && parser->buffer.pointer != NULL && *parser->buffer.pointer == '\t';
@@ -258,6 +268,41 @@ static bool read_events(struct reader *reader, yaml_parser_t *parser, const char
     return reader->root != NULL || reject(reader, (struct place){0}, "the model is empty");
 }
 
+/* The value of \uXXXX, or 0. */
+static unsigned long escape_at(const char *text)
+{
+    char digits[5] = {0};
+    if (text[0] != '\\' || text[1] != 'u' || strnlen(text + 2, 4) < 4) {
+        return 0;
+    }
+    memcpy(digits, text + 2, 4);
+    return strspn(digits, "0123456789abcdefABCDEF") == 4 ? strtoul(digits, NULL, 16) : 0;
+}
+
+/* JSON escapes a character beyond U+FFFF as two surrogates. libyaml wants one \UXXXXXXXX. */
+static const char *join_surrogates(struct arena *arena, const char *text)
+{
+    if (text[strspn(text, " \t\r\n")] != '{' || strstr(text, "\\u") == NULL) {
+        return text;
+    }
+
+    char *joined = arena_array(arena, char, strlen(text) + 1);
+    for (char *out = joined; out != NULL && *text != '\0';) {
+        unsigned long high = escape_at(text) - 0xd800;
+        unsigned long low = high < 0x400 ? escape_at(text + 6) - 0xdc00 : 0x400;
+        if (low < 0x400) {
+            out += snprintf(out, 11, "\\U%08x", (unsigned)(0x10000 + (high << 10) + low));
+            text += 12;
+        } else if (text[0] == '\\' && text[1] == '\\') {
+            *out++ = *text++;
+            *out++ = *text++;
+        } else {
+            *out++ = *text++;
+        }
+    }
+    return joined;
+}
+
 struct doc *doc_parse(struct arena *arena, const char *text, bool placed, struct error *err)
 {
     size_t bytes = strlen(text);
@@ -268,11 +313,12 @@ struct doc *doc_parse(struct arena *arena, const char *text, bool placed, struct
     }
 
     yaml_parser_t parser;
-    if (!yaml_parser_initialize(&parser)) {
+    text = join_surrogates(arena, text);
+    if (text == NULL || !yaml_parser_initialize(&parser)) {
         fail_memory(err);
         return NULL;
     }
-    yaml_parser_set_input_string(&parser, (const unsigned char *)text, bytes);
+    yaml_parser_set_input_string(&parser, (const unsigned char *)text, strlen(text));
 
     struct reader reader = {.arena = arena, .err = err, .placed = placed};
     bool read = read_events(&reader, &parser, text);

@@ -141,3 +141,17 @@ def test_the_example_sensor_resumes_its_session(daemon):
 
     # The mean of 20 readings that are uniform within 0.5 of 21.5 has a deviation of 0.065.
     assert daemon.json("show", "room")["state"]["level"] == pytest.approx(21.5, abs=0.25)
+
+
+def test_json_may_escape_characters_beyond_the_basic_plane(daemon):
+    unit = "\U0001f321 \\ud83d\\udc68"  # a real pair, and text that only looks like one
+    model = {"state": {"x": {"unit": unit}}, "channels": {"c": {"measures": {"z": "x"}, "R": 1}}}
+    daemon.ctl("create", "s", daemon.file(json.dumps(model), ".json"))
+    assert unit in daemon.ctl("show", "s", "--format", "table")
+
+
+@pytest.mark.parametrize("content, cause", [
+    (b"preset: level\n# 20 \xb0C\n", "line 2 of model file"),
+    ("preset:\u00a0level\nrewind: 5\n".encode(), "no-break space")])
+def test_a_character_that_spoils_a_model_is_pointed_out(daemon, content, cause):
+    assert cause in daemon.attempt("check", daemon.file(content, ".yaml")).stderr
