@@ -1,6 +1,7 @@
 #include "net/outbox.h"
 
 #include "frame.h"
+#include "net/plain_push.h"
 
 /* An idle connection keeps no more than this. */
 enum { KEPT_BYTES = 64 << 10 };
@@ -25,13 +26,17 @@ static size_t hold_count(const struct outbox *outbox)
 bool outbox_add(struct outbox *outbox, const PB(Response) * response, uint64_t ticket)
 {
     struct buffer *frames = &outbox->frames;
-    size_t body_bytes = protobuf_c_message_get_packed_size(&response->base);
+    struct plain_sizes sizes;
+    bool plain = plain_push_measure(&sizes, response);
+    size_t body_bytes =
+        plain ? sizes.response : protobuf_c_message_get_packed_size(&response->base);
     if (!buffer_reserve(frames, FRAME_MAX_HEADER_BYTES + body_bytes)) {
         return false;
     }
 
-    size_t end =
-        frames->size + frame_pack(frames->bytes + frames->size, &response->base, body_bytes);
+    uint8_t *out = frames->bytes + frames->size;
+    size_t end = frames->size + (plain ? plain_push_write(out, response, &sizes)
+                                       : frame_pack(out, &response->base, body_bytes));
     struct hold hold = {frames->size, end, ticket, response->id};
     if (ticket > 0 && !buffer_append(&outbox->holds, &hold, sizeof hold)) {
         return false;

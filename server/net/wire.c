@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "filter/fault.h"
+#include "net/plain_push.h"
 #include "net/tokens.h"
 #include "session/diagnosis.h"
 
@@ -103,9 +104,15 @@ static bool check_message(const ProtobufCMessage *message, struct error *err)
 PB(Request) * wire_decode(struct arena *arena, uint64_t *id, const uint8_t *bytes, size_t size,
                           struct error *err)
 {
+    PB(Request) *request = plain_push_read(arena, bytes, size);
+    if (request != NULL) {
+        *id = request->id;
+        return request;
+    }
+
     ProtobufCAllocator allocator = {allocate, release, arena};
     arena->cap_bytes = MOST_DECODED_BYTES;
-    PB(Request) *request = kalmand__v1__request__unpack(&allocator, size, bytes);
+    request = kalmand__v1__request__unpack(&allocator, size, bytes);
     arena->cap_bytes = 0;
     *id = request != NULL ? request->id : 0;
 
