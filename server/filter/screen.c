@@ -34,12 +34,12 @@ static void compute(struct screen *screen, double *givens, const struct rules *r
     evaluator_set_givens(screen->evaluator, givens);
 }
 
-static void assume_zero(struct screen *screen, const struct rules *rules)
+/* A constraint reads zero where it holds, and is missing elsewhere. */
+static void constrain(struct screen *screen, const struct channel *channel)
 {
-    const double *holds = run(screen, rules);
-    for (size_t i = 0; i < rules->count; i++) {
-        double *field = &screen->z[rules->targets[i]];
-        *field = isnan(*field) && fabs(holds[i]) > 0 ? 0 : *field;
+    const double *holds = run(screen, &channel->constraints);
+    for (size_t i = 0; i < channel->constraints.count; i++) {
+        screen->z[channel->field_count + i] = fabs(holds[i]) > 0 ? 0 : NAN;
     }
 }
 
@@ -62,6 +62,6 @@ const char *screen_sample(struct screen *screen, double *givens, const struct ch
             return channel_value_name(model, channel, channel->require.targets[i]);
         }
     }
-    assume_zero(screen, &channel->assume_zero);
+    constrain(screen, channel);
     return NULL;
 }

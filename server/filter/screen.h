@@ -7,14 +7,14 @@
 struct screen {
     struct evaluator *evaluator;
     double *results;
-    double *z; /* the latest sample's fields, with the assumed ones filled in */
+    double *z; /* the latest sample's fields, and then the readings of the constraints */
 };
 
 void screen_init(struct screen *screen, struct arena *arena, struct evaluator *evaluator);
 
 static inline bool screen_is_needed(const struct channel *channel)
 {
-    return channel->compute.count + channel->require.count + channel->assume_zero.count > 0;
+    return channel->compute.count + channel->require.count + channel->constraints.count > 0;
 }
 
 /* Updates the computed `givens` and fills screen->z, from the fields `z` of a sample that comes

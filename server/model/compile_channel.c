@@ -7,7 +7,8 @@
 
 static const char *const KEYS[] = {"measures", "fields",  "H",       "R",           "noise",
                                    "angles",   "given",   "hold",    "recover",     "gate",
-                                   "init",     "compute", "require", "assume_zero", NULL};
+                                   "init",     "compute", "require", "constraints", NULL};
+static const char *const CONSTRAINT_KEYS[] = {"zero", "when", NULL};
 static const char *const FORMS[] = {"measures", "H", NULL};
 static const char *const HOLDS[] = {"forward", "backward", NULL};
 
@@ -85,6 +86,7 @@ void declare_givens(struct compiler *c)
         channel->name = read_label(c, doc, doc->key);
         declare_channel_givens(c, channel, doc_get(doc, "given"));
     }
+    model->sent_given_count = model->givens.count;
     for_each_child (doc, channels) {
         declare_computed(c, doc_get(doc, "compute"));
     }
@@ -181,6 +183,22 @@ static void read_matrix_form(struct compiler *c, struct measures *measures, cons
     }
 }
 
+/* Further rows of the measurement, one number each. */
+static void read_constraints(struct compiler *c, struct measures *measures, const struct doc *map)
+{
+    size_t field_count = measures->channel->field_count;
+    for_each_child (constraint, map) {
+        check_keys(c, constraint, CONSTRAINT_KEYS);
+        const struct doc *zero = doc_get(constraint, "zero");
+        if (zero == NULL) {
+            reject_key(c, constraint, "a constraint needs `zero`, the expression that vanishes");
+        }
+        add_measure(c, measures, constraint, constraint->key,
+                    read_sized(c, zero, USES | USES_NOISE, TERM_NUMBER));
+    }
+    measures->channel->field_count = field_count;
+}
+
 static void read_angles(struct compiler *c, struct measures *measures, const struct doc *angles)
 {
     struct space *space = &measures->channel->measure.space;
@@ -206,6 +224,9 @@ static void read_gate(struct compiler *c, struct channel *channel, const struct 
     double probability = read_number(c, gate, 1);
     channel->recover = read_count(c, recover, 0);
 
+    if (channel->field_count == 0 && recover != NULL) {
+        reject_key(c, recover, "the channel has no fields to follow");
+    }
     if (gate == NULL && recover != NULL) {
         reject_key(c, recover, "there is no `gate` to recover from");
     }
@@ -236,10 +257,13 @@ static struct measures *read_measures(struct compiler *c, struct channel *channe
                                       const struct doc *doc)
 {
     const struct doc *equations = doc_get(doc, "measures");
+    const struct doc *constraints = doc_get(doc, "constraints");
     check_at_most_one(c, doc, FORMS);
     check_map(c, equations);
+    check_map(c, constraints);
 
-    size_t most = TERM_QUATERNION * doc_count(equations) + doc_count(doc_get(doc, "fields")) + 1;
+    size_t most = TERM_QUATERNION * doc_count(equations) + doc_count(doc_get(doc, "fields")) +
+                  doc_count(constraints) + 1;
     struct measures *measures = scratch_array(&c->trap, struct measures, 1);
     measures->channel = channel;
     measures->groups.items = scratch_array(&c->trap, struct group, most);
@@ -253,6 +277,7 @@ static struct measures *read_measures(struct compiler *c, struct channel *channe
         add_measure(c, measures, equation, equation->key,
                     read_term(c, equation, USES | USES_NOISE));
     }
+    read_constraints(c, measures, constraints);
     read_angles(c, measures, doc_get(doc, "angles"));
     list_axis_fields(c, channel);
     return measures;
@@ -278,10 +303,10 @@ static void compile_channel(struct compiler *c, struct channel *channel, const s
     if (channel_width(channel) == 0) {
         reject_key(c, doc, "a channel needs `measures`, or `given` values, or both");
     }
-    if (channel->field_count > 0 && R == NULL && noise == NULL) {
+    if (measures->groups.count > 0 && R == NULL && noise == NULL) {
         reject_key(c, doc, "a channel needs `R`, the variance of its noise (0 if it is exact)");
     }
-    if (channel->field_count == 0 && R != NULL) {
+    if (measures->groups.count == 0 && R != NULL) {
         reject_key(c, R, "the channel measures nothing");
     }
 

@@ -64,9 +64,12 @@ struct channel {
     bool has_inputs;  /* the dynamics use some of its givens */
     bool hold_backward;
 
-    struct rules compute;     /* new values for givens, by index into the model's */
-    struct rules require;     /* conditions on values, by index into the sample */
-    struct rules assume_zero; /* when to fill in a missing field, likewise */
+    struct rules compute; /* new values for givens, by index into the model's */
+    struct rules require; /* conditions on values, by index into the sample */
+
+    /* When each constraint holds. They follow the fields in the measurement and in `fields`, but
+     * are no part of a sample. */
+    struct rules constraints;
 
     double *gate;     /* the largest NIS allowed, by number of axes measured; NULL for no gate */
     uint32_t recover; /* 0 for never */
@@ -133,6 +136,7 @@ struct model {
     size_t channel_count;
     struct names fields;
     struct names givens;
+    size_t sent_given_count; /* the first givens arrive in samples, and the rest are computed */
     bool linear;
 
     /* The quantities that are no plain axis, which are the values of quaternions and the outputs.

@@ -92,7 +92,8 @@ PB(ModelInfo) * describe_model(struct arena *arena, const struct compiled *compi
 
     describe_names(&info->axes, &info->n_axes, model->axes);
     describe_names(&info->fields, &info->n_fields, model->fields);
-    describe_names(&info->givens, &info->n_givens, model->givens);
+    describe_names(&info->givens, &info->n_givens,
+                   (struct names){model->givens.items, model->sent_given_count});
     describe_names(&info->extras, &info->n_extras, filter_extra_names(filter));
     describe_params(arena, info, model);
     describe_quantities(arena, info, model);

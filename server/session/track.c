@@ -3,6 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "filter/estimator.h"
+
 void result_init(struct result *result, struct arena *arena, const struct model *model)
 {
     *result = (struct result){
@@ -71,11 +73,24 @@ static void lay_out(struct engine *engine, struct arena *arena)
     screen_init(&engine->screen, arena, &engine->filter->evaluator);
 }
 
+/* Estimators that keep samples for later have room for the fields alone. */
+static bool check_constraints(const struct filter *filter, struct error *err)
+{
+    bool keeps_samples = filter->estimator->continuous || filter->estimator->honours_bounds;
+    for (size_t i = 0; keeps_samples && i < filter->model->channel_count; i++) {
+        if (filter->model->channels[i].constraints.count > 0) {
+            return estimator_refuse(filter, err, "cannot use `constraints`");
+        }
+    }
+    return true;
+}
+
 /* The engine lives in its filter's arena. */
 struct engine *engine_create(const struct model *model, struct error *err)
 {
     struct filter *filter = filter_create(model, err);
-    if (filter == NULL) {
+    if (filter == NULL || !check_constraints(filter, err)) {
+        filter_destroy(filter);
         return NULL;
     }
 
@@ -242,8 +257,12 @@ void track_step(struct engine *engine, struct track *track, const struct sample 
     }
     result_clear(result, model, outcome.status);
     take_innovation(result, engine->filter, channel);
-    result->alarm = health_record(health, channel, engine->nis_moments[sample->channel],
-                                  engine->filter, &outcome, sample->time_ns);
+
+    /* Health is about sensors, and constraints alone are none. */
+    bool is_sensor = channel->field_count > 0 || channel->constraints.count == 0;
+    result->alarm =
+        is_sensor && health_record(health, channel, engine->nis_moments[sample->channel],
+                                   engine->filter, &outcome, sample->time_ns);
     engine->outcome = outcome;
 
     set_clock(track, sample->time_ns, span_ns);

@@ -1,4 +1,4 @@
-"""A channel's `require`, `compute` and `assume_zero`, on cases small enough to work out by hand."""
+"""A channel's `require`, `compute` and `constraints`, on cases small enough to work out by hand."""
 import pytest
 
 
@@ -27,7 +27,30 @@ def test_computed_givens_see_the_sample_and_what_came_before_it(daemon):
     assert numbers(rows, "b") == pytest.approx([4, 3, 3, 3])
 
 
-def test_zero_is_assumed_only_for_a_missing_field_and_on_its_condition(daemon):
-    rows = feed(daemon, "compute: {twice: 2*u}, assume_zero: {z: twice > 3}", "0,,1 1,,2 2,5,2")
-    assert [row["status"] for row in rows] == ["predicted", "ok", "ok"]
-    assert numbers(rows, "x") == pytest.approx([4, 4 / 2, (4 + 5) / 3])
+def test_a_constraint_is_fused_where_it_holds(daemon):
+    """The estimate is the mean of the prior's 4, the constraint's 2 and the readings."""
+    rows = feed(daemon, "compute: {twice: 2*u}, constraints: {k: {zero: x - 2, when: twice > 3}}",
+                "0,,1 1,,2 2,8,2 3,9,1")
+    assert [row["status"] for row in rows] == ["predicted", "ok", "ok", "ok"]
+    assert numbers(rows, "x") == pytest.approx([4, 6 / 2, 16 / 4, 25 / 5])
+    assert [row["k_innov"] for row in rows] == ["", "-2", "-1", ""]
+
+
+CLOCK = """
+state: {x: {var: 0}}
+dynamics: {next: {x: elapsed}}
+channels:
+  main: {given: [u], hold: backward, compute: {elapsed: elapsed + dt}, R: 1,
+         constraints: {k: {zero: x}}}
+"""
+
+
+def test_a_simulation_computes_givens_and_shows_only_what_a_sample_has(daemon):
+    rows = daemon.rows("simulate", daemon.file(CLOCK, ".yaml"), "--steps", 3, "--given", "u=7")
+    assert numbers(rows, "true_x") == [0, 1, 2] and numbers(rows, "u") == [7, 7, 7]
+    assert "elapsed" not in rows[0]
+
+
+def test_an_estimator_that_keeps_samples_refuses_constraints(daemon):
+    done = daemon.attempt("create", "a", daemon.file(CLOCK, ".yaml"), "--filter", "moving-horizon")
+    assert done.returncode == 1 and "cannot use `constraints`" in done.stderr

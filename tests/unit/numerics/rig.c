@@ -19,6 +19,7 @@ struct rig rig_open(const char *text, const char *filter)
         abort();
     }
     filter_start(rig.filter, rig.state);
+    screen_init(&rig.screen, &rig.filter->arena, &rig.filter->evaluator);
     return rig;
 }
 
@@ -42,7 +43,14 @@ struct error rig_refusal(const char *text, const char *filter)
 struct outcome rig_try(struct rig *rig, double dt, const double *values)
 {
     const struct channel *channel = rig->model->channels;
-    const double *givens = values + channel->field_count;
+    double givens[LIMIT_GIVENS];
+    memcpy(givens, rig->held, sizeof givens);
+    memcpy(givens, values + channel->field_count, channel->given_count * sizeof *givens);
+    if (screen_is_needed(channel)) {
+        screen_sample(&rig->screen, givens, channel, values, gaussian_x(rig->state), dt);
+        values = rig->screen.z;
+    }
+
     struct step step = {
         .dt = dt,
         .inputs = channel->hold_backward ? givens : rig->held,
@@ -55,7 +63,7 @@ struct outcome rig_try(struct rig *rig, double dt, const double *values)
     };
     struct outcome outcome = filter_step(rig->filter, rig->state, &step);
     if (outcome.fault == NULL) {
-        memcpy(rig->held, givens, channel->given_count * sizeof *givens);
+        memcpy(rig->held, givens, sizeof givens);
         rig->may_init &= outcome.status != SAMPLE_OK;
     }
     return outcome;

@@ -43,7 +43,7 @@ static const struct {
     {STATE "channels: {c: {measures: {u: x, v: y}, R: {u: 1}}}", 2, 43, "no variance for 'v'"},
     {STATE "channels: {c: {measures: {z: x}, R: 1, gate: 3}}", 2, 46, "probability"},
     {STATE "channels: {c: {given: [u], require: {w: 1}}}", 2, 38, "unknown choice 'w'"},
-    {STATE "channels: {c: {given: [u], assume_zero: {u: 1}}}", 2, 42, "unknown choice 'u'"},
+    {STATE "channels: {c: {given: [u], constraints: {k: {}}}}", 2, 42, "needs `zero`"},
     {STATE "channels: {c: {given: [u], compute: {u: 1}}}", 2, 38, "already a given"},
     {STATE CHANNEL "dynamics: {next: {z: 1}}", 3, 19, "'z' is not a state"},
     {STATE CHANNEL "dynamics: {next: {}, rate: {}}", 3, 22, "together with 'next'"},
