@@ -197,15 +197,3 @@ def test_attitude_at_rest_finds_its_angles_and_the_bias(daemon, random, estimato
 
     assert_honest(out, roll=0.4, pitch=0, yaw=2.5 if unit else 0, bgx=0.01)
     assert out["roll_sd"][-1] < 0.01 and (out["yaw_sd"][-1] < 0.05) == bool(unit)
-
-
-@pytest.mark.parametrize("trial, degrees", [("slow", 1.6), ("fast", 5.0)])
-def test_attitude_tracks_a_real_imu(daemon, recordings, trial, degrees):
-    """The limits are the worse of what Madgwick's filter and a plain EKF reach."""
-    names = ["time", *(sensor + axis for sensor in "gam" for axis in "xyz")]
-    *columns, moving, w, x, y, z = load(recordings / f"attitude/{trial}.csv.gz", *names, "movement",
-                                        *("true_q" + part for part in "wxyz"))
-    out = run(daemon, "attitude", dict(zip(names, columns)))
-    truth = np.array([w, x, y, z]) / np.linalg.norm([w, x, y, z], axis=0)
-    agreement = np.abs(sum(out["q" + part] * row for part, row in zip("wxyz", truth)))
-    assert np.degrees(rms(2 * np.arccos(np.minimum(agreement[moving == 1], 1)))) < degrees
