@@ -165,7 +165,7 @@ static const struct fault *move_vehicle(struct joint *joint, struct gaussian *st
 
     struct root_change *change = joint_begin_change(joint, 0, transition->noise_count);
     matrix_transpose(change->T, transition->F, joint->axes);
-    for (size_t i = 0; i < joint->axes; i++) {
+    for (size_t i = 0; joint->restate != NULL && i < joint->axes; i++) {
         joint->restate(change->T + i * padded(joint->axes), x, joint_first(state));
     }
     set_noise(change, transition->G, transition->q);

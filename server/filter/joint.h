@@ -6,8 +6,8 @@
  * adding take time linear in its size. The Gaussian is always the vehicle's marginal.
  *
  * Nothing that these filters measure tells where the whole scene is or which way it faces. Slopes
- * taken at estimates that keep changing would pretend otherwise, so the slopes with respect to
- * turns use the first estimate of each position. */
+ * taken at estimates that keep changing would pretend otherwise. msckf prevents that by using first
+ * estimates, and slam by moving the covariance along with each correction. */
 #ifndef FILTER_JOINT_H
 #define FILTER_JOINT_H
 
@@ -23,9 +23,9 @@ typedef void joint_restate(double *row, const double *x, const double *first);
 
 struct joint {
     struct filter *filter;
-    size_t axes;     /* of the vehicle */
-    size_t capacity; /* of the covariance */
-    joint_restate *restate;
+    size_t axes;            /* of the vehicle */
+    size_t capacity;        /* of the covariance */
+    joint_restate *restate; /* or NULL */
 
     struct root_work algebra;
     struct root_change change;

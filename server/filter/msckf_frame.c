@@ -86,12 +86,14 @@ static void fuse_tracks(struct msckf *msckf, struct gaussian *state)
     constraints_fuse(&msckf->constraints, state);
 }
 
-/* Whether most of the features that are at least half as old as the window have stayed put. */
+/* Whether most of the features that are at least half as old as the window have stayed put. The
+ * younger ones had less time to move, and are allowed that much less. */
 static bool image_is_still(const struct msckf *msckf, const struct gaussian *state)
 {
     const struct feature_tracks *tracks = msckf_tracks(msckf, state);
     const double *deviations = msckf->constraints.camera.optics.deviations;
-    double most_shift = msckf->joint.filter->options[MSCKF_STILL_SHIFT];
+    double most_per_frame =
+        msckf->joint.filter->options[MSCKF_STILL_SHIFT] / (double)(msckf->window - 1);
     size_t witnesses = 0;
     size_t resting = 0;
 
@@ -104,7 +106,7 @@ static bool image_is_still(const struct msckf *msckf, const struct gaussian *sta
             double du = (now[0] - then[0]) / deviations[0];
             double dv = (now[1] - then[1]) / deviations[1];
             witnesses++;
-            resting += du * du + dv * dv < most_shift * most_shift;
+            resting += hypot(du, dv) < most_per_frame * (track->length - 1);
         }
     }
     return witnesses >= LEAST_WITNESSES && 2 * resting > witnesses;

@@ -20,17 +20,6 @@ void sighting_init(struct sighting *sighting, struct joint *joint)
     }
 }
 
-static double turn_slope(const double *slopes, const double *at, const double *first)
-{
-    return slopes[SLAM_Y] * (at[SLAM_X] - first[SLAM_X]) -
-           slopes[SLAM_X] * (at[SLAM_Y] - first[SLAM_Y]);
-}
-
-void sighting_restate(double *row, const double *x, const double *first)
-{
-    row[SLAM_HEADING] += turn_slope(row, x, first);
-}
-
 /* Sets y, the deviations and the vehicle's part of h, for a landmark `at`. */
 static const struct fault *linearize(struct sighting *sighting, const struct gaussian *state,
                                      const struct step *step, const double at[2])
@@ -58,7 +47,6 @@ static const struct fault *linearize(struct sighting *sighting, const struct gau
         for (size_t i = 0; i < state->axes; i++) {
             row[i] = m.H[field * padded(state->axes) + i] / sighting->deviation[k];
         }
-        sighting_restate(row, gaussian_x(state), joint_first(state));
     }
     return NULL;
 }
@@ -91,22 +79,21 @@ static void weigh(struct sighting *sighting, size_t rows, size_t n)
 }
 
 const struct fault *sighting_compare(struct sighting *sighting, const struct gaussian *state,
-                                     const struct step *step, const struct spot *spot, size_t axis)
+                                     const struct step *step, const double at[2], size_t axis)
 {
     const struct root *root = joint_root(state);
     size_t rows = sighting->joint->filter->present.count;
-    const struct fault *fault = linearize(sighting, state, step, spot->at);
+    const struct fault *fault = linearize(sighting, state, step, at);
     if (fault != NULL) {
         return fault;
     }
 
     /* Moving the landmark is moving the vehicle the other way. */
     for (size_t k = 0; k < rows; k++) {
-        double *vehicle = sighting->h[k] + joint_vehicle(state);
+        const double *vehicle = sighting->h[k] + joint_vehicle(state);
         double *landmark = sighting->h[k] + axis;
         landmark[SLAM_X] = -vehicle[SLAM_X];
         landmark[SLAM_Y] = -vehicle[SLAM_Y];
-        vehicle[SLAM_HEADING] += turn_slope(landmark, spot->at, spot->first);
         root_project(sighting->f[k], root, sighting->h[k]);
     }
 
@@ -196,20 +183,19 @@ static const struct fault *locate(struct sighting *sighting, double at[2],
 }
 
 /* 0 = H d - A l + v  gives the landmark's offset  l = A^-1 (H d + v). */
-const struct fault *sighting_place(struct sighting *sighting, struct spot *spot,
-                                   struct gaussian *state, const struct step *step)
+const struct fault *sighting_place(struct sighting *sighting, double at[2], struct gaussian *state,
+                                   const struct step *step)
 {
     if (sighting->joint->filter->present.count < 2) {
         return &incomplete;
     }
-    const struct fault *fault = locate(sighting, spot->at, state, step);
+    const struct fault *fault = locate(sighting, at, state, step);
     if (fault != NULL) {
         return fault;
     }
-    if (!(hypot(spot->at[SLAM_X], spot->at[SLAM_Y]) < JOINT_LARGEST)) {
+    if (!(hypot(at[SLAM_X], at[SLAM_Y]) < JOINT_LARGEST)) {
         return &fault_overflow;
     }
-    memcpy(spot->first, spot->at, sizeof spot->first);
 
     size_t vehicle = joint_vehicle(state);
     double inverse[2][2];

@@ -10,12 +10,6 @@
 enum { SLAM_X, SLAM_Y, SLAM_HEADING };
 enum { SIGHTING_RANGE, SIGHTING_BEARING };
 
-/* Where a landmark is believed to be, and where it was first put. */
-struct spot {
-    double at[2];
-    double first[2];
-};
-
 /* The rows are those of the fields that are present, each divided by its noise's deviation. */
 struct sighting {
     struct joint *joint;
@@ -32,19 +26,16 @@ struct sighting {
 
 void sighting_init(struct sighting *sighting, struct joint *joint);
 
-/* A turn of the heading by a carries a position p along by a (-p_y, p_x). */
-joint_restate sighting_restate;
-
 /* Compares the step's sample with the landmark whose axes start at `axis`. */
 const struct fault *sighting_compare(struct sighting *sighting, const struct gaussian *state,
-                                     const struct step *step, const struct spot *spot, size_t axis);
+                                     const struct step *step, const double at[2], size_t axis);
 
 /* Fills filter->innovation from the latest comparison. */
 void sighting_report(const struct sighting *sighting, const struct gaussian *state);
 
-/* Finds the spot that explains the sample and appends it to the covariance. A fault changes
- * nothing in the state. */
-const struct fault *sighting_place(struct sighting *sighting, struct spot *spot,
-                                   struct gaussian *state, const struct step *step);
+/* Finds where a new landmark is, and appends it to the covariance. A fault changes nothing in the
+ * state. */
+const struct fault *sighting_place(struct sighting *sighting, double at[2], struct gaussian *state,
+                                   const struct step *step);
 
 #endif

@@ -25,7 +25,7 @@ static const struct fault bad_range = {SAMPLE_INVALID, "`range` must be positive
 
 struct entry {
     double id;
-    struct spot spot;
+    double at[2];
     uint32_t sightings;
     uint32_t outlier_run;
 };
@@ -42,6 +42,7 @@ struct slam {
     struct sighting sighting;
     size_t capacity;
     double novelty;
+    double *shear;
 };
 
 static struct map *map_of(const struct slam *slam, const struct gaussian *state)
@@ -52,8 +53,8 @@ static struct map *map_of(const struct slam *slam, const struct gaussian *state)
 static const struct fault *compare(struct slam *slam, const struct gaussian *state,
                                    const struct step *step, size_t index)
 {
-    const struct spot *spot = &map_of(slam, state)->entries[index].spot;
-    return sighting_compare(&slam->sighting, state, step, spot, 2 * index);
+    const double *at = map_of(slam, state)->entries[index].at;
+    return sighting_compare(&slam->sighting, state, step, at, 2 * index);
 }
 
 static double gate_of(const struct slam *slam, const struct step *step)
@@ -105,7 +106,7 @@ static const struct fault *add_landmark(struct slam *slam, struct gaussian *stat
 {
     struct map *map = map_of(slam, state);
     struct entry entry = {.id = id, .sightings = 1};
-    const struct fault *fault = sighting_place(&slam->sighting, &entry.spot, state, step);
+    const struct fault *fault = sighting_place(&slam->sighting, entry.at, state, step);
     if (fault == NULL) {
         entry.id = id == UNNAMED ? -(double)++map->unnamed : id;
         map->entries[map->count++] = entry;
@@ -129,15 +130,45 @@ static const struct fault *replace_landmark(struct slam *slam, struct gaussian *
     return fault;
 }
 
+/* The invariant EKF's correction. A heading error a carries each position p
+ * along by a J p, J being a quarter turn. So a position's correction c follows an arc,
+ *     c <- (sin a I + (1 - cos a) J) c / a,
+ * and its error gains J c times the heading's. A turn of the whole scene then stays as unknown as
+ * it was, however far closing a loop moves the map. */
+static void follow_arcs(struct slam *slam, struct gaussian *state)
+{
+    size_t vehicle = joint_vehicle(state);
+    double *correction = slam->joint.correction;
+    double a = correction[vehicle + SLAM_HEADING];
+    double along = a != 0 ? sin(a) / a : 1;
+    double across = along * tan(a / 2);
+
+    /* The vehicle's position comes right after the last landmark's. */
+    struct root *root = joint_root(state);
+    vector_zero(slam->shear, root->n);
+    for (size_t i = 0; i <= vehicle; i += 2) {
+        double x = correction[i];
+        double y = correction[i + 1];
+        correction[i] = along * x - across * y;
+        correction[i + 1] = across * x + along * y;
+        slam->shear[i] = -correction[i + 1];
+        slam->shear[i + 1] = correction[i];
+    }
+    if (vector_dot(slam->shear, slam->shear, root->n) < JOINT_LARGEST) {
+        root_shear(root, &slam->joint.algebra, vehicle + SLAM_HEADING, slam->shear);
+    }
+}
+
 static void fuse(struct slam *slam, struct gaussian *state, size_t index)
 {
     struct map *map = map_of(slam, state);
     for (size_t k = 0; k < slam->joint.filter->present.count; k++) {
         joint_fuse(&slam->joint, state, slam->sighting.h[k], slam->sighting.y[k]);
     }
+    follow_arcs(slam, state);
     for (size_t i = 0; i < map->count; i++) {
-        map->entries[i].spot.at[SLAM_X] += slam->joint.correction[2 * i + SLAM_X];
-        map->entries[i].spot.at[SLAM_Y] += slam->joint.correction[2 * i + SLAM_Y];
+        map->entries[i].at[SLAM_X] += slam->joint.correction[2 * i + SLAM_X];
+        map->entries[i].at[SLAM_Y] += slam->joint.correction[2 * i + SLAM_Y];
     }
     joint_correct(&slam->joint, state);
 
@@ -148,13 +179,13 @@ static void fuse(struct slam *slam, struct gaussian *state, size_t index)
 }
 
 /* Lets the vehicle, and not the map, move as far as would explain the innovation. */
-static const struct fault *widen(struct slam *slam, struct gaussian *state, const struct spot *spot)
+static const struct fault *widen(struct slam *slam, struct gaussian *state, const double at[2])
 {
     const double *x = gaussian_x(state);
     const double *y = slam->joint.filter->innovation.y;
     double along = isnan(y[SIGHTING_RANGE]) ? 0 : y[SIGHTING_RANGE];
     double turn = isnan(y[SIGHTING_BEARING]) ? 0 : fabs(y[SIGHTING_BEARING]);
-    double across = turn * hypot(spot->at[SLAM_X] - x[SLAM_X], spot->at[SLAM_Y] - x[SLAM_Y]);
+    double across = turn * hypot(at[SLAM_X] - x[SLAM_X], at[SLAM_Y] - x[SLAM_Y]);
 
     struct root_change *change = joint_begin_change(&slam->joint, 0, 3);
     change->N[SLAM_X * padded(3) + SLAM_X] = hypot(along, across);
@@ -180,7 +211,7 @@ static const struct fault *doubt(struct slam *slam, struct gaussian *state, cons
     }
     if (named && confirmed && step->may_recover && map->doubted != index + 1) {
         outcome->widened = true;
-        const struct fault *fault = widen(slam, state, &entry->spot);
+        const struct fault *fault = widen(slam, state, entry->at);
         fault = fault != NULL ? fault : compare(slam, state, step, index);
         if (fault == NULL) {
             sighting_report(&slam->sighting, state);
@@ -260,8 +291,7 @@ static void archive_map(struct filter *filter, struct gaussian *state, struct ar
 
     for (struct entry *entry = map->entries; entry < map->entries + map->count; entry++) {
         joint_archive_values(archive, &entry->id, 1);
-        joint_archive_values(archive, entry->spot.at, 2);
-        joint_archive_values(archive, entry->spot.first, 2);
+        joint_archive_values(archive, entry->at, 2);
         archive_count(archive, entry->sightings, UINT32_MAX);
         archive_count(archive, entry->outlier_run, CONFIRMED);
         archive->failed |= !joint_is_id(fabs(entry->id));
@@ -278,8 +308,8 @@ static size_t list_landmarks(const struct filter *filter, struct landmark *landm
     for (size_t i = 0; landmarks != NULL && i < map->count; i++) {
         landmarks[i] = (struct landmark){
             .id = (int64_t)map->entries[i].id,
-            .x = map->entries[i].spot.at[SLAM_X],
-            .y = map->entries[i].spot.at[SLAM_Y],
+            .x = map->entries[i].at[SLAM_X],
+            .y = map->entries[i].at[SLAM_Y],
             .xx = root_covariance(root, 2 * i, 2 * i),
             .xy = root_covariance(root, 2 * i, 2 * i + 1),
             .yy = root_covariance(root, 2 * i + 1, 2 * i + 1),
@@ -325,13 +355,15 @@ static bool setup(struct filter *filter, struct error *err)
     }
     slam->capacity = (size_t)filter->options[OPTION_LANDMARKS];
     slam->novelty = filter->options[OPTION_NOVELTY];
-    joint_init(&slam->joint, filter, 2 * (slam->capacity + 1), 2, sighting_restate);
+    joint_init(&slam->joint, filter, 2 * (slam->capacity + 1), 2, NULL);
     sighting_init(&slam->sighting, &slam->joint);
+    slam->shear = vector_new(&filter->arena, slam->joint.capacity);
 
-    /* A sighting in a full map passes twice over a triangle, at about a nanosecond a value. */
+    /* A sighting in a full map passes four times over a triangle, at a nanosecond or two a value.
+     */
     double n = (double)slam->joint.capacity;
     filter->state_bytes += sizeof(struct map) + (slam->capacity + 1) * sizeof(struct entry);
-    filter->step_cost_ns += n * n;
+    filter->step_cost_ns += 3 * n * n;
     return true;
 }
 

@@ -182,6 +182,49 @@ double root_update(struct root *root, struct root_work *work, double *b, const d
     return s;
 }
 
+/* P += e e', by Givens rotations between each column and e. The same as absorb_columns, but row by
+ * row, since a large triangle does not fit in the cache. */
+static void absorb_column(struct root *root, struct root_work *work, const double *e)
+{
+    for (size_t i = 0; i < root->n; i++) {
+        double *row = root_row(root, i);
+        double rest = e[i];
+        for (size_t j = 0; j < i; j++) {
+            double old = row[j];
+            row[j] = work->keep[j] * old + work->take[j] * rest;
+            rest = work->keep[j] * rest - work->take[j] * old;
+        }
+
+        double square = row[i] * row[i] + rest * rest;
+        double length = square < DBL_MIN ? 0 : sqrt(square);
+        work->keep[i] = length > 0 ? row[i] / length : 1;
+        work->take[i] = length > 0 ? rest / length : 0;
+        row[i] = length;
+    }
+}
+
+/* With d that state's deviation and p = P e / d, the result is  (P - p p') + (p + d u) (p + d u)'.
+ * The first term is what an exact measurement of the state would leave. */
+void root_shear(struct root *root, struct root_work *work, size_t axis, const double *u)
+{
+    /* A measurement this many times sharper than the state is exact to the last bit. */
+    const double sharpness = 0x1p100;
+    double variance = root_covariance(root, axis, axis);
+    if (variance < DBL_MIN) {
+        return;
+    }
+
+    double *f = work->rows;
+    double *p = work->rows + work->stride;
+    vector_zero(f, root->n);
+    vector_scale(f, sharpness / sqrt(variance), root_row(root, axis), axis + 1);
+    root_update(root, work, p, f);
+
+    vector_scale(p, 1 / sharpness, p, root->n);
+    vector_add(p, sqrt(variance), u, root->n);
+    absorb_column(root, work, p);
+}
+
 double root_covariance(const struct root *root, size_t i, size_t j)
 {
     return vector_dot(root_row(root, i), root_row(root, j), (i < j ? i : j) + 1);

@@ -72,6 +72,10 @@ void root_project(double *f, const struct root *root, const double *h);
  * Returns s. The gain is b / s. */
 double root_update(struct root *root, struct root_work *work, double *b, const double *f);
 
+/* Adds u times one state to all states:  P <- (I + u e') P (I + u e')',  e being that state's axis.
+ */
+void root_shear(struct root *root, struct root_work *work, size_t axis, const double *u);
+
 /* P_ij */
 double root_covariance(const struct root *root, size_t i, size_t j);
 

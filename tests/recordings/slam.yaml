@@ -3,12 +3,12 @@
 # image's edge; the filter learns by how much. The starting pose is the first row of the truth.
 preset: slam
 params:
-  turn_noise: 0.02
+  turn_noise: 0.03
   turn_share: 0.25
-  range_noise: 0.03
+  range_noise: 0.05
   range_share: 0.01
   range_bend_sd: 0.3
-  bearing_noise: 0.01
+  bearing_noise: 0.015
   x0: 2.642508
   y0: 2.5330701
   heading0: -1.6726

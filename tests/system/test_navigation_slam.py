@@ -81,6 +81,12 @@ def test_pose_and_map_are_accurate_and_their_covariances_honest(wire):
     assert_chi_square(post, 2 * runs)
 
 
+def test_sightings_teach_nothing_of_which_way_the_scene_faces(wire):
+    model = "{preset: slam, state: {heading: {var: 0.01}}}"
+    _, shown = replay(wire, model, simulate(0)[0])
+    assert leading_covariance(shown, 3)[2, 2] > 0.01
+
+
 def test_a_first_sighting_has_the_covariance_of_its_polar_coordinates(wire):
     _, shown = replay(wire, "slam", sightings((0, 7, 4, np.pi / 2), (0, 7, 4, np.pi / 2)),
                       range_share=0, x0=1)
@@ -216,5 +222,5 @@ def test_no_noise_setting_halved_or_doubled_loses_the_real_robot(wire, recording
     assert position_error(replay(wire, model, samples)[0], truth, "xy") < 0.23
 
     # Odometry alone is off by 2.2 m, and a filter that is lost does no better.
-    for change in variations(wire, model, NOISES if LONG else ["turn_share", "bearing_noise"]):
+    for change in variations(wire, model, NOISES if LONG else ["bearing_noise"]):
         assert position_error(replay(wire, model, samples, **change)[0], truth, "xy") < 0.5, change

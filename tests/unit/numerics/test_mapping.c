@@ -4,6 +4,7 @@
 #include "filter/estimator.h"
 #include "rig.h"
 
+#include <complex.h>
 #include <string.h>
 
 enum { SLAM, MSCKF };
@@ -167,12 +168,18 @@ START_TEST(the_gain_times_the_innovation_is_how_far_the_robot_moved)
     travel(&rig, SLAM, 5 * ROUND + 2, 5 * ROUND + 3);
 
     const struct innovation *innovation = &rig.filter->innovation;
+    double move[3];
     for (size_t i = 0; i < 3; i++) {
-        double move = innovation->gain[i] * innovation->y[0] +
-                      innovation->gain[padded(rig.state->axes) + i] * innovation->y[1];
-        ck_assert(fabs(move) > 1e-6);
-        assert_near(rig_mean(&rig, i) - before[i], move, 1e-12);
+        move[i] = innovation->gain[i] * innovation->y[0] +
+                  innovation->gain[padded(rig.state->axes) + i] * innovation->y[1];
+        ck_assert(fabs(move[i]) > 1e-6);
     }
+
+    /* The position moves along an arc, and this is its chord. */
+    double complex chord = (move[0] + I * move[1]) * (cexp(I * move[2]) - 1) / (I * move[2]);
+    assert_near(rig_mean(&rig, 0) - before[0], creal(chord), 1e-12);
+    assert_near(rig_mean(&rig, 1) - before[1], cimag(chord), 1e-12);
+    assert_near(rig_mean(&rig, 2) - before[2], move[2], 1e-12);
     rig_close(&rig);
 }
 

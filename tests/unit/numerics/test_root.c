@@ -96,6 +96,23 @@ START_TEST(an_update_is_the_kalman_update)
     arena_free(&pair.arena);
 }
 
+START_TEST(a_shear_is_a_change_of_variables)
+{
+    struct pair pair;
+    open_pair(&pair, _i);
+    size_t axis = 2 * (size_t)_i;
+    struct dense u = dense_random(&pair.random, pair.P.rows, 1, 1);
+    root_shear(pair.root, &pair.work, axis, dense_pad(u));
+
+    struct dense T = dense_identity(pair.P.rows, 1);
+    for (size_t i = 0; i < T.rows; i++) {
+        AT(T, i, axis) += u.at[i];
+    }
+    pair.P = dense_sandwich(T, pair.P);
+    assert_agrees(&pair);
+    arena_free(&pair.arena);
+}
+
 /* The covariance of the states that are not among `count` from `first` on. */
 static struct dense without(struct dense P, size_t first, size_t count)
 {
@@ -133,6 +150,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, the_last_states_move_and_multiply, 0, 6);
     tcase_add_loop_test(tests, an_update_is_the_kalman_update, 0, 6);
+    tcase_add_loop_test(tests, a_shear_is_a_change_of_variables, 0, 6);
     tcase_add_loop_test(tests, removal_leaves_the_marginal_of_the_rest, 0, 6);
     tcase_add_loop_test(tests, the_last_marginal_is_the_last_block, 0, 6);
 }
