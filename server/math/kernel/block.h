@@ -5,7 +5,11 @@
 
 #include "math/kernel.h"
 
+#if defined(__SANITIZE_ADDRESS__)
+#define INLINE static inline /* each copy would be instrumented, which takes minutes to compile */
+#else
 #define INLINE static inline __attribute__((always_inline))
+#endif
 
 /* Sums start from minus zero, because adding that changes nothing and so compiles to nothing. */
 #define NOTHING ((pack){-0.0, -0.0, -0.0, -0.0})

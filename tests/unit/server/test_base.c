@@ -165,7 +165,7 @@ START_TEST(a_table_finds_exactly_what_is_in_it)
     struct table table = {0};
 
     for (int i = 0; i < COUNT; i++) {
-        snprintf(keys[i], sizeof keys[i], "%d", i);
+        snprintf(keys[i], sizeof keys[i], "%u", (unsigned)i % 10000);
         ck_assert(table_insert(&table, &entries[i], keys[i]));
     }
     for (int i = 0; i < COUNT; i += 3) {
