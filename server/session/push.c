@@ -66,10 +66,10 @@ static bool count_samples(size_t *count, const struct push_request *request,
         request->column_count > 0 ? *count * width : values_of(request, model, *count);
     return expected == request->value_count ||
            fail(err, ERROR_BAD_SHAPE,
-                "%zu sample%s need%s %zu values, but %zu arrived; a sample is "
+                "%zu sample%s need%s %zu value%s, but %zu arrived; a sample is "
                 "its channel's fields and then its givens, with NaN for what is missing",
                 *count, *count == 1 ? "" : "s", *count == 1 ? "s" : "", expected,
-                request->value_count);
+                expected == 1 ? "" : "s", request->value_count);
 }
 
 static bool check_columns(const struct push_request *request, const struct model *model,

@@ -120,15 +120,17 @@ class Wire:
             if byte < 128:
                 return pb.Response.FromString(self._take(size))
 
+    def responses(self):
+        """Those to the oldest open request."""
+        while (response := self.receive()).more:
+            yield response
+        yield response
+
     def bodies(self):
-        """The responses to the oldest open request."""
-        while True:
-            response = self.receive()
+        for response in self.responses():
             if response.HasField("error"):
                 raise Refused(response.error)
             yield getattr(response, response.WhichOneof("body"))
-            if not response.more:
-                return
 
     def call(self, kind, **fields):
         self.send(kind, **fields)
