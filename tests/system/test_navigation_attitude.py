@@ -20,11 +20,11 @@ def tumble(time, size=1):
 
 
 def sense(time, truth, seed=1, dip=60, unit=50, disturbance=0):
-    """Readings with the preset's own noises, but a magnetometer that is quiet at the first one."""
+    """Readings with the preset's own noises."""
     random = np.random.RandomState(seed)
 
     def noise(density):
-        return random.normal(0, density / np.sqrt(time[1]), (len(time), 3)) * (time > 0)[:, None]
+        return random.normal(0, density / np.sqrt(time[1]), (len(time), 3))
 
     field = np.array([0, np.cos(np.radians(dip)), -np.sin(np.radians(dip))]) + disturbance
     rates = body_rates(time, truth)
@@ -111,7 +111,7 @@ def test_rest_stops_the_drift_without_a_magnetometer(wire):
     truth = rotations(0.4, 0, 0 * time)
     samples = {name: values for name, values in sense(time, truth).items() if name[0] != "m"}
     yaw = travel(wire, "attitude", samples, False)["yaw"]
-    assert abs(np.degrees(yaw[-1] - yaw[500])) < 0.5  # the bias alone would turn it by 15
+    assert abs(np.degrees(yaw[-1] - yaw[500])) < 0.5  # the bias alone would turn it by 14
 
 
 def test_attitude_restarts_exactly(daemon):
@@ -132,7 +132,9 @@ def degrees_off(wire, trial, **settings):
 @long_only
 @pytest.mark.parametrize("name, limit", [("slow", 1.38), ("fast", 1.75)])
 def test_attitude_beats_vqf_on_a_real_imu(wire, recordings, name, limit):
-    assert degrees_off(wire, read_columns(recordings / f"attitude/{name}.csv.gz")) < limit
+    error = degrees_off(wire, read_columns(recordings / f"attitude/{name}.csv.gz"))
+    print(f"{error:.2f} degrees")
+    assert error < limit
 
 
 @pytest.mark.parametrize("name", ["fast", "slow"] if LONG else ["fast"])

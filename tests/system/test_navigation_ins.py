@@ -32,7 +32,7 @@ class Journey:
         self.lat, self.lon, self.height = geodetic(self.points)
 
     def imu(self):
-        """What a perfect one reads, with the gravity formula of 1980."""
+        """What a perfect one averages until its next reading, with the gravity formula of 1980."""
         velocity = np.gradient(self.points, self.time, axis=0)
         phi = np.radians(self.lat)
         gravity = (9.780327 * (1 + 0.0053024 * np.sin(phi)**2 - 5.8e-6 * np.sin(2 * phi)**2)
@@ -40,9 +40,9 @@ class Journey:
         force = (np.gradient(velocity, self.time, axis=0) + 2 * np.cross(EARTH_RATE, velocity)
                  + gravity[:, None] * local_axes(self.lat, self.lon)[:, :, 2])
         force = into_body(self.body, force)
-        force[1:] = (force[1:] + force[:-1]) / 2
-        return by_axis("a", force) | by_axis("g", body_rates(self.time, self.body)
-                                             + into_body(self.body, EARTH_RATE))
+        force[:-1] = (force[1:] + force[:-1]) / 2
+        rates = np.roll(body_rates(self.time, self.body), -1, axis=0)
+        return by_axis("a", force) | by_axis("g", rates + into_body(self.body, EARTH_RATE))
 
     def samples(self, seed=1, accuracy=0.5, lever=(0, 0, 0), noisy=True):
         """The IMU with the preset's noises, and after every fifth reading a fix."""
@@ -108,7 +108,7 @@ def test_ins_knows_how_wrong_it_is(wire):
 
 @pytest.mark.parametrize("place", [(0, 179.999), (-85, 0), (60, -120)])
 def test_a_perfect_imu_coasts_for_a_minute_anywhere(wire, place):
-    """Leaving out the Earth's rotation would cost up to 25 m, and the Coriolis force 2 m."""
+    """Only with the Earth's rotation, the Coriolis force and the right gravity."""
     journey = Journey(70, yaw0=0, rest=10, place=place, hertz=50)
     samples = journey.samples(noisy=False)
     out = travel(wire, "ins", withhold(samples, samples["time"] > 10), False, yaw0_sd=0.01)
@@ -167,9 +167,12 @@ def error_after_outages(wire, samples, **settings):
 
 
 @long_only
-def test_ins_bridges_outages_of_a_real_drive(wire, recordings):
-    """A plain filter with the same constraint reaches 2.3 m."""
-    assert error_after_outages(wire, read_columns(recordings / "drive/samples.csv.gz")) < 2.3
+@pytest.mark.parametrize("wheeled, plain", [(0, 5.0), (1, 2.3)])
+def test_ins_bridges_outages_better_than_a_plain_filter(wire, recordings, wheeled, plain):
+    samples = read_columns(recordings / "drive/samples.csv.gz")
+    error = error_after_outages(wire, samples, wheeled=wheeled)
+    print(f"{error:.2f} m")
+    assert error < plain
 
 
 def test_ins_holds_at_half_or_twice_any_noise(wire, recordings):

@@ -82,8 +82,9 @@ dynamics:
     bg: gyro_drift^2*dt
 channels:
   imu:
+    # Each reading holds until the next. Held backward, it would lose part of its time to any fix
+    # that came first, and vibration would no longer cancel.
     given: [ax, ay, az, gx, gy, gz]
-    hold: backward
     compute:
       imu_steps: min(imu_steps + (dt > 0), 2)
       mean_east: running*(mean_east + blend*(force.x - mean_east))
