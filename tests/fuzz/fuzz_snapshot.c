@@ -35,12 +35,12 @@ static void write_snapshot(struct buffer *out, struct session *session)
 static void write_parcel(struct kind *kind, struct session *session)
 {
     const int64_t time_ns = 2000000000;
-    const double value = 1;
+    const double values[] = {1, 1, 1, 1, 1, 1, 1, 1};
     struct entry entry = {.count = 1,
-                          .value_count = 1,
+                          .value_count = channel_width(&kind->compiled->model->channels[1]),
                           .times = (const uint8_t *)&time_ns,
                           .channels = (const uint8_t *)"\1",
-                          .values = (const uint8_t *)&value};
+                          .values = (const uint8_t *)values};
     struct buffer entries = {0};
     require(entry_write(&entries, &entry) && timeline_reserve(&session->timeline, 1));
 
@@ -57,7 +57,26 @@ static void write_parcel(struct kind *kind, struct session *session)
     buffer_free(&entries);
 }
 
-/* One for each estimator that takes the model, with few particles where it has any. */
+static void add_kind(struct model_source source)
+{
+    struct error err;
+    struct kind *kind = &kinds[kind_count];
+    kind->compiled = compiled_create(&source, &err);
+    if (kind->compiled == NULL) {
+        return;
+    }
+
+    struct session *session = session_create("", kind->compiled);
+    sources_advance(&session->sources, sources_prepare(&session->sources, "a"), 1, 1, 1);
+    exercise(session, source.filter != NULL ? 8 : 30);
+    write_snapshot(&kind->snapshot, session);
+    write_parcel(kind, session);
+    session_destroy(session);
+    kind_count++;
+}
+
+/* Each estimator that takes the model, with few particles where it has any, and then those that
+ * need a model of their own. */
 static void prepare_kinds(void)
 {
     for (size_t i = 0; estimators[i] != NULL; i++) {
@@ -65,21 +84,14 @@ static void prepare_kinds(void)
         char filter[64];
         snprintf(filter, sizeof filter, "{type: %s%s}", estimators[i]->name,
                  option != NULL && strcmp(option, "count") == 0 ? ", count: 6" : "");
-
-        struct error err;
-        struct kind *kind = &kinds[kind_count];
-        kind->compiled =
-            compiled_create(&(struct model_source){.text = MODEL, .filter = filter}, &err);
-        if (kind->compiled != NULL) {
-            struct session *session = session_create("", kind->compiled);
-            sources_advance(&session->sources, sources_prepare(&session->sources, "a"), 1, 1, 1);
-            exercise(session, 8);
-            write_snapshot(&kind->snapshot, session);
-            write_parcel(kind, session);
-            session_destroy(session);
-            kind_count++;
-        }
+        add_kind((struct model_source){.text = MODEL, .filter = filter});
     }
+
+    size_t general = kind_count;
+    add_kind((struct model_source){.text = "slam"});
+    add_kind((struct model_source){.text = "msckf"});
+    add_kind((struct model_source){.text = "ins"});
+    require(kind_count == general + 3);
 }
 
 static void edit(struct buffer *bytes, const uint8_t *how)

@@ -27,6 +27,7 @@ def requests():
             "values": [1, 3, 2, 5, 4, 9], "detail": everything}
     endings = [
         [("push", push), ("push", {**s, "values": [1], "columns": ["value"], "jump": True})],
+        [("push", {**s, "times_ns": [7 * SECOND], "values": [1], "source": "a", "sequence": 7})],
         [("show", s), ("list", {"prefix": "s", "limit": 1}), ("reset", s), ("delete", s)],
         [("history", {**s, "range": span, "last": 3}), ("smooth", {**s, "lag": 2}), ("smooth", s)],
         [("forecast", {**s, "steps": 2}), ("fit", {**s, "params": ["r"], "apply": True})],
@@ -56,7 +57,7 @@ def files():
 
 def snapshots():
     chance = random.Random(1)
-    for kind in [*range(8), *range(128, 136)]:
+    for kind in [*range(11), *range(128, 139)]:
         yield bytes([kind])
         yield bytes([kind]) + chance.randbytes(8)
 

@@ -29,6 +29,14 @@ def many(count, template):
     return ", ".join(template.format(i) for i in range(count))
 
 
+def many_operations():
+    cubes = "+".join(f"x{i}^3" for i in range(120))
+    nests = "".join(f"  a{i + 1}: " + "sin(" * 20 + f"a{i}" + ")" * 20 + "\n" for i in range(15))
+    output = "+".join(f"cos({k}*a15)*a{k % 15}" for k in range(2000))
+    return (f"state: {{{many(120, 'x{}: {{}}')}}}\nlet:\n  a0: {cubes}\n{nests}"
+            f"outputs: {{o: {output}}}" + CHANNEL)
+
+
 CHANNEL = "\nchannels: {m: {measures: {z: x0}, R: 1}}"
 TOO_LARGE = {
     "model size": "#" * 600000,
@@ -38,10 +46,7 @@ TOO_LARGE = {
     "128 states": f"state: {{{many(200, 'x{}: {{}}')}}}" + CHANNEL,
     "128 fields": WALK.replace("z: x", many(200, "z{}: x")),
     "`count`": WALK + "filter: {type: particle, count: 1e9}",
-    "operations": f"state: {{{many(120, 'x{}: {{}}')}}}\nlet:\n  a0: " + "+".join(
-        f"x{i}^3" for i in range(120)) + "".join(
-        f"\n  a{i + 1}: " + "sin(" * 20 + f"a{i}" + ")" * 20 for i in range(15)) + "\noutputs: {o: "
-        + "+".join(f"cos({k}*a15)*a{k % 15}" for k in range(2000)) + "}" + CHANNEL,
+    "operations": many_operations(),
 }
 
 
