@@ -153,7 +153,7 @@ static const struct fault *move_vehicle(struct joint *joint, struct gaussian *st
 {
     struct dynamics *dynamics = &joint->filter->dynamics;
     const struct transition *transition = &dynamics->transition;
-    double *x = gaussian_x(state);
+    const double *x = gaussian_x(state);
 
     const struct fault *fault = dynamics_linearize(dynamics, x, step->inputs, step->dt);
     if (fault != NULL) {
@@ -170,9 +170,18 @@ static const struct fault *move_vehicle(struct joint *joint, struct gaussian *st
     }
     set_noise(change, transition->G, transition->q);
 
-    vector_copy(x, transition->x, state->size);
+    if (!root_change_last(joint_root(state), &joint->algebra, change, JOINT_LARGEST)) {
+        return &fault_overflow;
+    }
+
+    /* The marginal takes the same step, which is cheaper than finding it again. */
+    struct filter *filter = joint->filter;
+    struct transition restated = *transition;
+    restated.F = filter->dense;
+    matrix_transpose(filter->dense, change->T, joint->axes);
+    gaussian_predict(state, &filter->algebra, &restated);
     vector_copy(joint_first(state), x, state->size);
-    return joint_apply_change(joint, state);
+    return gaussian_is_finite(state, &filter->algebra) ? NULL : &fault_overflow;
 }
 
 static size_t vehicle_rows_size(const struct gaussian *state)
