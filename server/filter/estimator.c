@@ -58,6 +58,21 @@ static bool read_option(struct filter *filter, const struct filter_option *given
                             suggestion_hint(&suggestion));
 }
 
+/* A mapping preset writes its measurement for a landmark at the origin. Any other estimator would
+ * take that literally, and give nonsense. */
+static bool check_landmarks(const struct filter *filter, struct error *err)
+{
+    for (const struct estimator *const *own = estimators; *own != NULL; own++) {
+        if ((*own)->sees_landmarks && !filter->estimator->sees_landmarks &&
+            strcmp((*own)->name, filter->model->name) == 0) {
+            return estimator_refuse(filter, err,
+                                    "keeps no landmarks; the model '%s' needs the filter %s",
+                                    filter->model->name, (*own)->name);
+        }
+    }
+    return true;
+}
+
 bool estimator_choose(struct filter *filter, struct error *err)
 {
     const struct filter_choice *choice = &filter->model->filter;
@@ -80,5 +95,5 @@ bool estimator_choose(struct filter *filter, struct error *err)
             return false;
         }
     }
-    return true;
+    return check_landmarks(filter, err);
 }

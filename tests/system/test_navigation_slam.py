@@ -224,3 +224,9 @@ def test_no_noise_setting_halved_or_doubled_loses_the_real_robot(wire, recording
     # Odometry alone is off by 2.2 m, and a filter that is lost does no better.
     for change in variations(wire, model, NOISES if LONG else ["bearing_noise"]):
         assert position_error(replay(wire, model, samples, **change)[0], truth, "xy") < 0.5, change
+
+
+@pytest.mark.parametrize("preset", ["slam", "msckf"])
+def test_an_estimator_without_landmarks_is_refused(wire, preset):
+    refused = wire.refusal("open", session="s", model={"text": preset, "filter": "ekf"})
+    assert refused.code == "BAD_MODEL" and "keeps no landmarks" in refused.error.message
