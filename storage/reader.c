@@ -34,8 +34,8 @@ static const char *const SQL[STATEMENT_COUNT] = {
             "   WHERE session = ?1 AND latest_ns >= ?3 ORDER BY first_sample LIMIT 1), 1 << 62))"
             "  ORDER BY first_sample DESC LIMIT 1),"
             " (SELECT min(first_sample) FROM history WHERE session = ?1))",
-    [END] = "SELECT first_sample + sample_count FROM history WHERE session = ?1"
-            " AND earliest_ns <= ?2 ORDER BY first_sample DESC LIMIT 1",
+    [END] = ("SELECT first_sample + sample_count FROM history WHERE session = ?1"
+             " AND earliest_ns <= ?2 ORDER BY first_sample DESC LIMIT 1"),
     [JOURNAL] = "SELECT ticket, sessions, records FROM journal ORDER BY ticket",
 };
 

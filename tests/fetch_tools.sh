@@ -20,7 +20,7 @@ unpack() {
     (cd "$scratch" && quietly apt-get -qq download "$package")
 
     # shellcheck disable=SC2046 # one word for each package
-    install_packages $(dpkg-deb -f "$scratch/$package"_*.deb Depends | grep -oP '(^|, )\Klib[^ ,]+')
+    install_packages $(dpkg-deb -f "$scratch/$package"_*.deb Depends | grep -oP '(^|, )\Klib(?!js)[^ ,]+')
     mkdir -p "$tools"
     dpkg-deb --fsys-tarfile "$scratch/$package"_*.deb | tar -x -C "$tools" --strip-components 3 ".$path"
 }

@@ -3,6 +3,7 @@
 #
 #   tests/run.sh              a release build, in build/
 #   tests/run.sh --sanitize   under AddressSanitizer and UBSan, in build-sanitize/
+#   tests/run.sh --threads    under ThreadSanitizer, in build-threads/
 set -euo pipefail
 # shellcheck source=deploy/setup.sh
 source "$(dirname "$0")/../deploy/setup.sh"
@@ -15,8 +16,12 @@ case "$*" in
     folder=$root/build-sanitize
     options+=("-DKALMAND_SANITIZE=address,undefined")
     ;;
+--threads)
+    folder=$root/build-threads
+    options+=(-DKALMAND_SANITIZE=thread)
+    ;;
 *)
-    echo "Usage: tests/run.sh [--sanitize]" >&2
+    echo "Usage: tests/run.sh [--sanitize | --threads]" >&2
     exit 2
     ;;
 esac

@@ -117,7 +117,7 @@ static double draw_given(struct simulation *simulation, struct formula *formula,
     }
 
     double variables[FORMULA_VARIABLES] = {time, noise, formula->walk};
-    evaluator_set_state(&formula->evaluator, variables);
+    memcpy(formula->evaluator.registers, variables, sizeof variables); /* they are its states */
     evaluator_run(&formula->evaluator, &formula->model->derive, formula->results);
     return formula->results[0];
 }

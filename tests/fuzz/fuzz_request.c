@@ -64,7 +64,7 @@ static int dial(void)
 static void stop(void)
 {
     close(keeper);
-    pthread_kill(thread, SIGTERM);
+    raise(SIGTERM); /* libuv passes it to the daemon's loop */
     pthread_join(thread, NULL);
     require(unlink(path) == 0 && rmdir(folder) == 0);
 }

@@ -16,13 +16,14 @@ __attribute__((simd("notinbranch"))) double sin(double), cos(double), exp(double
 /* A sum is kept in this many parts, which the compiler may not do on its own. */
 enum { PARTS = 16 };
 
-#define FOR_EACH_WITH_PART(i, part, n, statement)                                                  \
+/* Runs the statement for each i below n, with k the part that i belongs to. */
+#define FOR_EACH_IN_PARTS(n, statement)                                                            \
     for (size_t first = 0; first < (n) / PARTS * PARTS; first += PARTS) {                          \
-        for (size_t part = 0, i = first; (part) < PARTS; (part)++, (i)++) {                        \
+        for (size_t k = 0, i = first; k < PARTS; k++, i++) {                                       \
             statement;                                                                             \
         }                                                                                          \
     }                                                                                              \
-    for (size_t part = 0, i = (n) / PARTS * PARTS; (i) < (n); (part)++, (i)++) {                   \
+    for (size_t k = 0, i = (n) / PARTS * PARTS; i < (n); k++, i++) {                               \
         statement;                                                                                 \
     }
 
@@ -82,21 +83,21 @@ static double total_of(const double *parts)
 static double sum(const double *x, size_t n)
 {
     double parts[PARTS] = {0};
-    FOR_EACH_WITH_PART(i, k, n, parts[k] += x[i])
+    FOR_EACH_IN_PARTS(n, parts[k] += x[i])
     return total_of(parts);
 }
 
 static double dot(const double *x, const double *y, size_t n)
 {
     double parts[PARTS] = {0};
-    FOR_EACH_WITH_PART(i, k, n, parts[k] += x[i] * y[i])
+    FOR_EACH_IN_PARTS(n, parts[k] += x[i] * y[i])
     return total_of(parts);
 }
 
 static double weighted_dot(const double *w, const double *x, const double *y, size_t n)
 {
     double parts[PARTS] = {0};
-    FOR_EACH_WITH_PART(i, k, n, parts[k] += w[i] * x[i] * y[i])
+    FOR_EACH_IN_PARTS(n, parts[k] += w[i] * x[i] * y[i])
     return total_of(parts);
 }
 
@@ -106,7 +107,7 @@ static double largest(const double *x, size_t n)
     for (size_t k = 0; k < PARTS; k++) {
         parts[k] = -INFINITY;
     }
-    FOR_EACH_WITH_PART(i, k, n, parts[k] = x[i] > parts[k] ? x[i] : parts[k])
+    FOR_EACH_IN_PARTS(n, parts[k] = x[i] > parts[k] ? x[i] : parts[k])
 
     for (size_t k = 1; k < PARTS; k++) {
         parts[0] = parts[k] > parts[0] ? parts[k] : parts[0];
