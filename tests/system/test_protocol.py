@@ -64,7 +64,7 @@ def test_a_bad_name_is_refused(wire, name, code):
 
 
 @pytest.mark.parametrize("fields, cause", [
-    ({"times_ns": [1], "channels": [0], "values": [1, 2]}, "1 values, but 2"),
+    ({"times_ns": [1], "channels": [0], "values": [1, 2]}, "1 value, but 2"),
     ({"times_ns": [1], "channels": [1], "values": [1]}, "3 values, but 1"),
     ({"times_ns": [1], "values": [1]}, "`channels`"),
     ({"times_ns": [1], "channels": [2], "values": [1]}, "channel 2"),
