@@ -155,6 +155,10 @@ static bool prepare_schema(sqlite3 *db, char message[STORE_MESSAGE_BYTES])
     }
     sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, NULL);
 
+    /* SQLite makes system calls for each page, and a busy commit is hundreds of kilobytes. This
+     * takes effect in a new file only. */
+    sound = sound && sqlite3_exec(db, "PRAGMA page_size = 16384", NULL, NULL, NULL) == SQLITE_OK;
+
     /* The log is switched on last, so that a new file's header names its owner from the start.
      * Debian's SQLite overwrites what is deleted, which would write the journal twice. */
     sound = sound && sqlite3_exec(db, "PRAGMA synchronous = FULL", NULL, NULL, NULL) == SQLITE_OK;
