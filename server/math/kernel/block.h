@@ -5,7 +5,7 @@
 
 #include "math/kernel.h"
 
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#if defined(KERNEL_SANITIZED)
 #define INLINE static inline /* each copy would be instrumented, which takes minutes to compile */
 #else
 #define INLINE static inline __attribute__((always_inline))
