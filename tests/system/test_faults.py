@@ -92,7 +92,7 @@ def test_each_write_and_sync_may_fail(faulty, kind):
         faulty.start("--memory", "0")  # so that saves and history are written too
         writers.append(Writer(nth, random.Random(nth)))
         faulty.set(kind, nth)
-        writers[-1].write_until_failure(faulty, 2)
+        writers[-1].write_until_failure(faulty, 6)
 
         # Whatever was acknowledged must be on disk now, while the fault may still hold.
         if nth % 2:
