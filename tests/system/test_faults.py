@@ -103,7 +103,7 @@ def test_each_write_and_sync_may_fail(faulty, kind):
         wait_until(accepts_writes, "the daemon to recover by itself")
         with Wire(faulty) as wire:
             writers[-1].resume(wire)
-        if not struck:
+        if not struck and not writers[-1].early:  # an early writer may finish before its writes
             break
 
     print(f"{len(writers) - 1} faults")
