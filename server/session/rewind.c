@@ -281,7 +281,8 @@ void rewind_step(struct rewind *rewind, struct engine *engine, struct track *tra
 }
 
 /* Only the oldest checkpoint is stored. When reading, the rewind must be new. */
-void rewind_archive(struct rewind *rewind, struct engine *engine, struct archive *archive)
+void rewind_archive(struct rewind *rewind, struct engine *engine, struct archive *archive,
+                    uint64_t received)
 {
     const struct model *model = engine->model;
     size_t first = checkpoint_of(rewind->checkpoints.first)->index;
@@ -290,6 +291,10 @@ void rewind_archive(struct rewind *rewind, struct engine *engine, struct archive
     size_t count =
         archive_number(archive, rewind_depth(rewind), archive->left_bytes / sizeof(int64_t));
     if (archive_reading(archive)) {
+        /* Or a replay would count more samples than have arrived. */
+        archive->failed |=
+            count > received || track_of(rewind->checkpoints.first)->samples > received - count;
+
         if (!rewind_reserve(rewind, count)) {
             archive_out_of_memory(archive);
             return;

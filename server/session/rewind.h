@@ -32,6 +32,7 @@ struct sample rewind_sample(const struct rewind *rewind, size_t index);
 
 size_t rewind_bytes(const struct rewind *rewind, const struct engine *engine);
 
-void rewind_archive(struct rewind *rewind, struct engine *engine, struct archive *archive);
+void rewind_archive(struct rewind *rewind, struct engine *engine, struct archive *archive,
+                    uint64_t received);
 
 #endif

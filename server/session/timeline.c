@@ -143,6 +143,6 @@ void timeline_archive(struct timeline *timeline, struct engine *engine, struct a
     track_archive(engine, timeline->track, archive);
     archive->failed |= timeline->track->samples > timeline->received;
     if (timeline->rewind != NULL) {
-        rewind_archive(timeline->rewind, engine, archive);
+        rewind_archive(timeline->rewind, engine, archive, timeline->received);
     }
 }
