@@ -200,6 +200,10 @@ void health_archive(struct health *health, const struct channel *channel, struct
     archive_count(archive, health->outlier_run, UINT32_MAX);
     archive_count(archive, health->calm, UINT32_MAX);
 
+    /* A verdict names a field, so a channel without any must have nothing to judge. */
+    archive->failed |=
+        channel->measure.space.axes == 0 && (health->samples | health->outlier_run) != 0;
+
     double *const values[] = {&health->nis,      &health->nis_expected, &health->nis_variance,
                               &health->surge,    &health->arrivals,     &health->measured,
                               &health->outliers, &health->missing};
