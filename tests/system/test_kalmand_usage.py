@@ -49,3 +49,10 @@ def test_every_log_line_has_a_time_and_a_level(daemon):
     lines = daemon.log.read_text().splitlines()
     assert len(lines) == 3
     assert all(re.match(r"\d{4}-\d\d-\d\dT[\d:.]{12}Z info \S", line) for line in lines)
+
+
+def test_it_may_be_started_without_standard_input(daemon):
+    daemon.stop()
+    daemon.start(preexec_fn=lambda: os.close(0))
+    assert os.readlink(f"/proc/{daemon.process.pid}/fd/0") == os.devnull
+    daemon.stop()
