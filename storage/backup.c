@@ -10,7 +10,7 @@
 
 #include "database.h"
 
-enum { STEPS_BETWEEN_CHECKS = 1000, BUSY_TIMEOUT_MS = 1000 };
+enum { STEPS_BETWEEN_CHECKS = 1000 };
 
 static void name_copy(char name[PATH_MAX], const char *path, const char *suffix)
 {
@@ -37,11 +37,9 @@ static bool copy_into(const char *name, const char *path, atomic_bool *cancelled
 {
     sqlite3 *db = NULL;
     char *sql = sqlite3_mprintf("PRAGMA synchronous = OFF; VACUUM INTO %Q", name);
-    bool copied =
-        sqlite3_open_v2(path, &db, SQLITE_OPEN_READONLY, NULL) == SQLITE_OK && sql != NULL;
+    bool copied = database_connect(&db, path, SQLITE_OPEN_READONLY) && sql != NULL;
 
     if (copied) {
-        sqlite3_busy_timeout(db, BUSY_TIMEOUT_MS);
         sqlite3_progress_handler(db, STEPS_BETWEEN_CHECKS, is_cancelled, cancelled);
         copied = sqlite3_exec(db, sql, NULL, NULL, NULL) == SQLITE_OK;
     }

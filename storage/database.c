@@ -7,7 +7,11 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-enum { APPLICATION_ID = 0x4b4c4d44 /* "KLMD" */, BUSY_TIMEOUT_MS = 1000 };
+enum { APPLICATION_ID = 0x4b4c4d44 /* "KLMD" */ };
+
+/* A reader waits only while the log is being recovered or restarted, and the writer only for
+ * another program. */
+enum { BUSY_TIMEOUT_MS = 1000 };
 
 /* Where SQLite's file header keeps these, big-endian. */
 enum { HEADER_BYTES = 100, USER_VERSION_AT = 60, APPLICATION_ID_AT = 68 };
@@ -130,6 +134,11 @@ static bool check_owner(int file, char message[STORE_MESSAGE_BYTES])
     return check_version(big_endian(header + USER_VERSION_AT), message);
 }
 
+static bool execute(sqlite3 *db, const char *sql)
+{
+    return sqlite3_exec(db, sql, NULL, NULL, NULL) == SQLITE_OK;
+}
+
 static bool migrate(sqlite3 *db, int version)
 {
     char *sql = sqlite3_mprintf("BEGIN IMMEDIATE; %s"
@@ -137,15 +146,26 @@ static bool migrate(sqlite3 *db, int version)
                                 "PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT",
                                 MIGRATIONS[version], version + 1, KALMAND_VERSION, APPLICATION_ID,
                                 version + 1);
-    bool done = sql != NULL && sqlite3_exec(db, sql, NULL, NULL, NULL) == SQLITE_OK;
+    bool done = sql != NULL && execute(db, sql);
     sqlite3_free(sql);
     return done;
+}
+
+static bool configure(sqlite3 *db)
+{
+    /* SQLite makes system calls for each page, and a busy commit is hundreds of kilobytes. This
+     * takes effect in a new file only. */
+    return execute(db, "PRAGMA page_size = 16384; PRAGMA cache_size = -16384") &&
+           execute(db, "PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 33554432") &&
+           /* Debian's SQLite overwrites what is deleted, which would write the journal twice. */
+           execute(db, "PRAGMA secure_delete = OFF") &&
+           /* Or a statement that changes a few pages needs a file in /var/tmp to undo itself. */
+           execute(db, "PRAGMA temp_store = MEMORY");
 }
 
 static bool prepare_schema(sqlite3 *db, char message[STORE_MESSAGE_BYTES])
 {
     int64_t version = 0;
-    sqlite3_busy_timeout(db, BUSY_TIMEOUT_MS);
     sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
 
     /* The header can be behind the log, so the version is checked again. */
@@ -155,25 +175,33 @@ static bool prepare_schema(sqlite3 *db, char message[STORE_MESSAGE_BYTES])
     }
     sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, NULL);
 
-    /* SQLite makes system calls for each page, and a busy commit is hundreds of kilobytes. This
-     * takes effect in a new file only. */
-    sound = sound && sqlite3_exec(db, "PRAGMA page_size = 16384", NULL, NULL, NULL) == SQLITE_OK;
-
-    /* The log is switched on last, so that a new file's header names its owner from the start.
-     * Debian's SQLite overwrites what is deleted, which would write the journal twice. */
-    sound = sound && sqlite3_exec(db, "PRAGMA synchronous = FULL", NULL, NULL, NULL) == SQLITE_OK;
+    sound = sound && configure(db);
     for (; sound && version < STORE_FORMAT_VERSION; version++) {
         sound = migrate(db, (int)version);
     }
-    sound =
-        sound && sqlite3_exec(db,
-                              "PRAGMA journal_mode = WAL; PRAGMA secure_delete = OFF;"
-                              "PRAGMA journal_size_limit = 33554432; PRAGMA cache_size = -16384",
-                              NULL, NULL, NULL) == SQLITE_OK;
-    if (!sound) {
+
+    /* The log is switched on last, so that a new file's header names its owner from the start.
+     * Where that cannot be done, SQLite keeps the old mode and reports no error. */
+    int64_t has_log = 0;
+    if (!sound || !execute(db, "PRAGMA journal_mode = WAL") ||
+        !database_integer(db, &has_log, "SELECT journal_mode = 'wal' FROM pragma_journal_mode")) {
         database_explain(message, db, "cannot set it up");
+        return false;
     }
-    return sound;
+    return has_log || refuse(message, "SQLite cannot keep a write-ahead log for it");
+}
+
+bool database_connect(sqlite3 **db, const char *path, int access)
+{
+    *db = NULL;
+
+    /* SQLite gives names such as ":memory:" and "file:..." a meaning of their own. */
+    char *plain = sqlite3_mprintf("%s%s", path[0] == '/' ? "" : "./", path);
+    bool connected = plain != NULL &&
+                     sqlite3_open_v2(plain, db, access | SQLITE_OPEN_NOMUTEX, NULL) == SQLITE_OK &&
+                     sqlite3_busy_timeout(*db, BUSY_TIMEOUT_MS) == SQLITE_OK;
+    sqlite3_free(plain);
+    return connected;
 }
 
 static bool open_locked(struct database *database, const char *path,
@@ -189,8 +217,7 @@ static bool open_locked(struct database *database, const char *path,
         return false;
     }
 
-    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX;
-    if (sqlite3_open_v2(path, &database->db, flags, NULL) != SQLITE_OK) {
+    if (!database_connect(&database->db, path, SQLITE_OPEN_READWRITE)) {
         database_explain(message, database->db, "cannot open it");
         return false;
     }

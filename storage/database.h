@@ -14,6 +14,10 @@ struct database {
 bool database_open(struct database *database, const char *path, char message[STORE_MESSAGE_BYTES]);
 void database_close(struct database *database);
 
+/* A bare connection, for one thread at a time. `access` is SQLITE_OPEN_READONLY or _READWRITE.
+ * After a failure `*db` still serves database_explain, and must be closed. */
+bool database_connect(sqlite3 **db, const char *path, int access);
+
 /* The first column of the first row, or 0 if there is no row. */
 bool database_integer(sqlite3 *db, int64_t *value, const char *sql);
 

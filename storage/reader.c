@@ -8,8 +8,7 @@
 #include "database.h"
 #include "journal.h"
 
-/* A reader waits only while the log is being recovered or restarted. */
-enum { BUSY_TIMEOUT_MS = 1000, MOST_COPIES = 8 };
+enum { MOST_COPIES = 8 };
 
 enum statement { BY_NAME, BY_ID, COUNT, LIST, STRETCH, KEY, END, JOURNAL, STATEMENT_COUNT };
 
@@ -59,16 +58,13 @@ struct store_reader *store_reader_open(const char *path, char message[STORE_MESS
         return NULL;
     }
 
-    int result =
-        sqlite3_open_v2(path, &reader->db, SQLITE_OPEN_READONLY | SQLITE_OPEN_NOMUTEX, NULL);
-    if (result == SQLITE_OK) {
-        result = sqlite3_busy_timeout(reader->db, BUSY_TIMEOUT_MS);
-    }
-    for (size_t i = 0; result == SQLITE_OK && i < STATEMENT_COUNT; i++) {
-        result = sqlite3_prepare_v2(reader->db, SQL[i], -1, &reader->statements[i], NULL);
+    bool ready = database_connect(&reader->db, path, SQLITE_OPEN_READONLY);
+    for (size_t i = 0; ready && i < STATEMENT_COUNT; i++) {
+        ready =
+            sqlite3_prepare_v2(reader->db, SQL[i], -1, &reader->statements[i], NULL) == SQLITE_OK;
     }
 
-    if (result != SQLITE_OK) {
+    if (!ready) {
         database_explain(message, reader->db, "cannot read the database");
         store_reader_close(reader);
         return NULL;

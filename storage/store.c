@@ -15,7 +15,7 @@
 enum { RETRY_NS = 200 * 1000 * 1000, SECOND_NS = 1000 * 1000 * 1000 };
 
 struct store {
-    char *path;
+    const char *path; /* SQLite's, which lasts as long as the connection */
     struct database database;
     struct batch_writer *writer;
     void (*wake)(void *context);
@@ -101,10 +101,11 @@ static void *write_until_closed(void *argument)
     return NULL;
 }
 
-static bool start(struct store *store, const char *path, char message[STORE_MESSAGE_BYTES])
+static bool start(struct store *store, char message[STORE_MESSAGE_BYTES])
 {
     sqlite3 *db = store->database.db;
     int64_t last_ticket = 0;
+    store->path = sqlite3_db_filename(db, "main");
 
     store->writer = batch_writer_create(db);
     if (store->writer == NULL ||
@@ -117,11 +118,9 @@ static bool start(struct store *store, const char *path, char message[STORE_MESS
     store->progress.durable_ticket = (uint64_t)last_ticket;
     store->ticket = (uint64_t)last_ticket + 1;
 
-    store_backup_remove_leftover(path);
-    store->path = strdup(path);
+    store_backup_remove_leftover(store->path);
     snprintf(message, STORE_MESSAGE_BYTES, "out of memory or threads");
-    return store->path != NULL &&
-           pthread_create(&store->thread, NULL, write_until_closed, store) == 0;
+    return pthread_create(&store->thread, NULL, write_until_closed, store) == 0;
 }
 
 static void destroy(struct store *store)
@@ -129,7 +128,6 @@ static void destroy(struct store *store)
     batch_free(store->first_queued);
     batch_writer_destroy(store->writer);
     database_close(&store->database);
-    free(store->path);
     free(store);
 }
 
@@ -148,16 +146,14 @@ struct store *store_open(const char *path, void (*wake)(void *context), void *co
         .changed = PTHREAD_COND_INITIALIZER,
     };
 
-    /* SQLite gives names such as ":memory:" and "file:..." a meaning of their own. */
-    char *plain = sqlite3_mprintf("%s%s", path[0] == '/' ? "" : "./", path);
-    if (!database_open(&store->database, plain != NULL ? plain : path, message)) {
+    if (!database_open(&store->database, path, message)) {
         free(store);
-        store = NULL;
-    } else if (!start(store, plain != NULL ? plain : path, message)) {
-        destroy(store);
-        store = NULL;
+        return NULL;
     }
-    sqlite3_free(plain);
+    if (!start(store, message)) {
+        destroy(store);
+        return NULL;
+    }
     return store;
 }
 

@@ -80,6 +80,7 @@ struct store *store_open(const char *path, void (*wake)(void *context), void *co
 /* Commits what is left. Returns false if that failed. */
 bool store_close(struct store *store, char message[STORE_MESSAGE_BYTES]);
 
+/* Absolute, and past any symbolic link, since that is where SQLite keeps its log. */
 const char *store_path(const struct store *store);
 
 /* The size of the file and its log. */

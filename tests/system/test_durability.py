@@ -1,5 +1,6 @@
 """What survives restarts, kills, evictions and a disk that misbehaves."""
 import contextlib
+import os
 import resource
 import signal
 import sqlite3
@@ -132,6 +133,33 @@ def test_the_journal_and_the_history_stay_bounded(daemon):
     assert sum(len(page.estimates.times_ns) for page in pages) == 50000
     assert query(daemon, "SELECT sum(sample_count) FROM history")[0][0] <= 70000
     assert query(daemon, "SELECT total(length(records)) FROM journal")[0][0] < 2 << 20
+
+
+def test_storing_needs_no_temporary_folder(daemon):
+    temporary = daemon.home / "temporary"
+    temporary.mkdir()
+    os.utime(temporary, (0, 0))  # SQLite unlinks its files at once, so only this time shows them
+    daemon.stop()
+    daemon.start(env={**os.environ, "SQLITE_TMPDIR": str(temporary)})
+    with Wire(daemon) as wire:
+        wire.open("s", "level")
+        for _ in range(5):
+            wire.call("push", session="s", values=np.zeros(20000), detail={})
+        wire.call("backup")
+        wire.call("delete", session="s")
+    assert temporary.stat().st_mtime == 0
+
+
+def test_the_log_is_counted_behind_a_symbolic_link(daemon):
+    daemon.stop()
+    real = daemon.db.rename(daemon.home / "real.db")
+    daemon.db.symlink_to(real)
+    daemon.start()
+    with Wire(daemon) as wire:
+        wire.open("s", "level")
+        stats = {stat.name: stat.value for stat in wire.call("stats").stats}
+    log = daemon.home / "real.db-wal"
+    assert stats["database_bytes"] == real.stat().st_size + log.stat().st_size
 
 
 def test_a_second_daemon_cannot_use_the_file(daemon, wire):
