@@ -219,15 +219,31 @@ static bool read_event(struct reader *reader, const yaml_event_t *event)
     }
 }
 
+/* Moves a mark past one byte. libyaml's columns count characters. */
+static void advance(yaml_mark_t *mark, const char *byte)
+{
+    bool ends_character = (byte[1] & 0xc0) != 0x80;
+    mark->line += *byte == '\n';
+    mark->column = *byte == '\n' ? 0 : mark->column + ends_character;
+}
+
 /* libyaml gives only a byte offset for a bad character. */
 static yaml_mark_t mark_at(const char *text, size_t offset)
 {
     yaml_mark_t mark = {0};
     for (size_t i = 0; i < offset && text[i] != '\0'; i++) {
-        mark.line += text[i] == '\n';
-        mark.column = text[i] == '\n' ? 0 : mark.column + 1;
+        advance(&mark, &text[i]);
     }
     return mark;
+}
+
+static bool is_tab_at(const char *text, yaml_mark_t wanted)
+{
+    yaml_mark_t mark = {0};
+    for (; *text != '\0' && (mark.line != wanted.line || mark.column != wanted.column); text++) {
+        advance(&mark, text);
+    }
+    return *text == '\t';
 }
 
 static bool reject_syntax(struct reader *reader, const yaml_parser_t *parser, const char *text)
@@ -246,7 +262,7 @@ static bool reject_syntax(struct reader *reader, const yaml_parser_t *parser, co
 
     bool by_offset = parser->error == YAML_READER_ERROR;
     yaml_mark_t mark = by_offset ? mark_at(text, parser->problem_offset) : parser->problem_mark;
-    bool tab = !by_offset && parser->buffer.pointer != NULL && *parser->buffer.pointer == '\t';
+    bool tab = !by_offset && is_tab_at(text, mark);
     return reject(reader, place_of(reader, mark), "not valid YAML: %s",
                   tab ? "indent with spaces, not tabs" : parser->problem);
 }

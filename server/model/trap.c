@@ -28,8 +28,7 @@ void *trap_allocate(struct trap *trap, struct arena *arena, size_t count, size_t
         return memory;
     }
 
-    bool near_cap = arena->held_bytes + count * item_bytes > arena->cap_bytes / 2;
-    if (arena->cap_bytes > 0 && near_cap) {
+    if (arena->capped) {
         trap_limit(trap, "bytes of compiled size", (int)arena->cap_bytes);
     }
     fail_memory(trap->err);

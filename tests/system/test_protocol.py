@@ -41,6 +41,11 @@ def test_another_model_is_refused_and_changes_nothing(wire, other):
     assert wire.show("s").means == [5]
 
 
+def test_the_column_of_a_bad_character_counts_letters(wire):
+    error = wire.refusal("check", model={"text": "name: \u00e9\u00e9\x01"}).error
+    assert (error.line, error.column) == (1, 9)
+
+
 def test_a_wrong_model_is_refused_with_its_place(wire):
     refused = wire.refusal("open", session="s", model={"text": WALK.replace("z: x", "z: 2*xx")})
     assert (refused.code, refused.error.line, refused.error.column) == ("BAD_MODEL", 5, 35)
