@@ -102,7 +102,9 @@ static bool create_session(struct kc_tls *tls)
     /* Frames carry their length, so a stream that is cut short cannot pass for a whole one. */
     SSL_set_options(tls->ssl, SSL_OP_IGNORE_UNEXPECTED_EOF | SSL_OP_NO_RENEGOTIATION);
 
-    return SSL_set_min_proto_version(tls->ssl, TLS1_2_VERSION) &&
+    /* The system's configuration may already ask for more. */
+    bool strict = SSL_get_min_proto_version(tls->ssl) >= TLS1_2_VERSION;
+    return (strict || SSL_set_min_proto_version(tls->ssl, TLS1_2_VERSION)) &&
            expect_host(tls->ssl, tls->host) && attach_socket(tls);
 }
 

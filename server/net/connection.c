@@ -152,7 +152,8 @@ void connection_recheck_token(struct connection *connection)
 void connection_count_buffers(struct connection *connection)
 {
     size_t bytes = connection->input.capacity + connection->outbox.frames.capacity +
-                   connection->in_flight.capacity + connection->upload.capacity;
+                   connection->in_flight.capacity + connection->upload.capacity +
+                   connection->tls.incoming.capacity + connection->tls.outgoing.capacity;
     connection->server->buffer_bytes += bytes - connection->counted_bytes;
     connection->counted_bytes = bytes;
 }

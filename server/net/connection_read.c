@@ -51,8 +51,8 @@ static bool take_bytes(struct connection *connection, const uint8_t *bytes, size
     }
     connection->expects_tls = false;
 
-    return connection->tls.ssl != NULL ? tls_feed(&connection->tls, bytes, size)
-                                       : buffer_append(&connection->input, bytes, size);
+    bool encrypted = connection->tls.ssl != NULL;
+    return buffer_append(encrypted ? &connection->tls.incoming : &connection->input, bytes, size);
 }
 
 static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer)

@@ -11,10 +11,13 @@
 /* From PEM files. Free it with SSL_CTX_free; connections that use it keep it alive. */
 SSL_CTX *tls_context_load(const char *cert_path, const char *key_path, struct error *err);
 
+/* It must stay where it is from tls_start on. */
 struct tls {
     SSL *ssl;
     bool established;
     bool failed;
+    struct buffer incoming; /* from the socket, waiting for tls_decrypt */
+    size_t taken;           /* bytes of it */
     struct buffer outgoing; /* encrypted, and ready for the socket */
 };
 
@@ -24,9 +27,10 @@ bool tls_could_start(const uint8_t *bytes, size_t size);
 bool tls_start(struct tls *tls, SSL_CTX *context);
 void tls_free(struct tls *tls);
 
-/* Takes bytes from the socket. They wait, counted by tls_incoming_bytes, for tls_decrypt. */
-bool tls_feed(struct tls *tls, const void *bytes, size_t size);
-size_t tls_incoming_bytes(const struct tls *tls);
+static inline size_t tls_incoming_bytes(const struct tls *tls)
+{
+    return tls->incoming.size - tls->taken;
+}
 
 enum tls_result { TLS_OPEN, TLS_ENDED, TLS_FAILED };
 

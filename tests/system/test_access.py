@@ -1,9 +1,11 @@
 """Tokens and TLS."""
 import contextlib
 import hashlib
+import os
 import signal
 import ssl
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -180,6 +182,39 @@ def test_large_requests_and_answers_pass_through_tls(encrypted):
         values = np.arange(200000.0)
         answer = wire.call("push", session="s", values=values, detail={"samples": True})
         assert answer.estimates.measurements == values.tolist()
+
+
+def test_an_idle_tls_connection_gives_its_buffers_back(encrypted):
+    if "san.so" in Path(f"/proc/{encrypted.process.pid}/maps").read_text():
+        pytest.skip("a sanitizer holds on to freed memory")
+
+    def resident_bytes(wire):
+        return next(s.value for s in wire.call("stats").stats if s.name == "resident_bytes")
+
+    with contextlib.ExitStack() as stack:
+        wires = [stack.enter_context(over_tls(encrypted)) for _ in range(60)]
+        wires[0].refusal("show", session="s" * 500_000)
+        before = resident_bytes(wires[0])
+        for wire in wires:
+            wire.refusal("show", session="s" * 500_000)
+
+        # One read from the socket is 256 KiB.
+        assert (resident_bytes(wires[0]) - before) / len(wires) < 64 << 10
+
+
+def test_a_stricter_system_configuration_holds(encrypted):
+    settings = encrypted.file("openssl_conf = init\n[init]\nssl_conf = ssl\n[ssl]\n"
+                              "system_default = all\n[all]\nMinProtocol = TLSv1.3\n", ".cnf")
+    encrypted.stop()
+    encrypted.start("--tls-cert", encrypted.cert, "--tls-key", encrypted.cert.with_suffix(".key"),
+                    env={**os.environ, "OPENSSL_CONF": str(settings)})
+
+    older = ssl.create_default_context(cafile=encrypted.cert)
+    older.maximum_version = ssl.TLSVersion.TLSv1_2
+    with Wire(encrypted) as wire, pytest.raises(ssl.SSLError, match="PROTOCOL_VERSION"):
+        older.wrap_socket(wire.socket, server_hostname="localhost")
+    with over_tls(encrypted) as wire:
+        assert wire.call("ping").version
 
 
 def test_a_plain_client_is_told_to_use_tls(encrypted):
