@@ -74,9 +74,7 @@ void exchange_answer(struct exchange *exchange, unsigned status, const char *typ
     }
     exchange->status = status;
     exchange->response = MHD_create_response_from_buffer(size, (void *)body, MHD_RESPMEM_MUST_COPY);
-    if (exchange->response != NULL) {
-        MHD_add_response_header(exchange->response, "Content-Type", type);
-    }
+    exchange->type = type;
 }
 
 static bool answer_document(struct exchange *exchange, unsigned status, json_t *document)
@@ -164,7 +162,8 @@ enum MHD_Result exchange_finish(struct exchange *exchange)
         return MHD_NO;
     }
 
-    bool complete = true;
+    bool complete =
+        MHD_add_response_header(exchange->response, "Content-Type", exchange->type) == MHD_YES;
     for (size_t i = 0; i < sizeof HEADERS / sizeof HEADERS[0] && complete; i++) {
         if (HEADERS[i].status == 0 || HEADERS[i].status == exchange->status) {
             complete = MHD_add_response_header(exchange->response, HEADERS[i].name,

@@ -12,6 +12,7 @@ struct exchange {
     const struct http_options *options;
     struct MHD_Connection *connection;
     unsigned status;
+    const char *type;
     struct MHD_Response *response; /* NULL until there is an answer, or if memory ran out */
 };
 
@@ -23,7 +24,7 @@ const char *exchange_header(const struct exchange *exchange, const char *name);
 bool exchange_text(struct exchange *exchange, const char **text, const char *name);
 bool exchange_count(struct exchange *exchange, size_t *count, const char *name, size_t most);
 
-/* Answers with a copy of `body`. */
+/* Answers with a copy of `body`. Borrows `type`. */
 void exchange_answer(struct exchange *exchange, unsigned status, const char *type, const void *body,
                      size_t size);
 

@@ -10,14 +10,20 @@
 #include <unistd.h>
 
 #include "http/certificate.h"
+#include "http/deadline.h"
 #include "http/routes.h"
 
 enum {
     MOST_CONNECTIONS = 128,
     MOST_CONNECTIONS_FROM_ONE_ADDRESS = 64,
     CONNECTION_BYTES = 32 << 10, /* holds the request line and headers */
-    IDLE_S = 10,
     STACK_BYTES = 512 << 10,
+};
+
+enum {
+    REQUEST_S = 5,  /* to send a whole request, from connecting or from the previous answer */
+    ANSWER_S = 120, /* from there to having read the answer; longer than any route's patience */
+    SILENCE_S = 10, /* without reading any of it */
 };
 
 static const char TLS_VERSIONS[] = "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2";
@@ -25,9 +31,28 @@ static const char TLS_VERSIONS[] = "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2";
 struct http {
     const struct http_options *options;
     struct MHD_Daemon *daemon;
+    struct deadlines deadlines;
     pthread_mutex_t lock;
     struct certificate *certificate; /* under the lock; NULL for plain HTTP */
 };
+
+/* What goes with one connection. */
+struct visitor {
+    struct deadline deadline;
+    struct certificate *certificate;
+};
+
+/* False for a connection that was turned away. */
+static bool allow_time(struct MHD_Connection *connection, int within_s)
+{
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT);
+    struct visitor *visitor = info != NULL ? info->socket_context : NULL;
+    if (visitor != NULL) {
+        deadline_renew(&visitor->deadline, within_s);
+    }
+    return visitor != NULL;
+}
 
 /* libmicrohttpd calls once with the headers and again at the end of the request. Answering the
  * first call closes the connection, which suits a refusal: its body is never read. */
@@ -44,31 +69,73 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
         *admitted = http;
         return routes_admit(&exchange, method) ? MHD_YES : exchange_finish(&exchange);
     }
-    if (*body_bytes > 0) {
+    if (*body_bytes > 0 || !allow_time(connection, ANSWER_S)) {
         return MHD_NO;
     }
     routes_serve(&exchange, path);
     return exchange_finish(&exchange);
 }
 
+static void on_answered(void *context, struct MHD_Connection *connection, void **admitted,
+                        enum MHD_RequestTerminationCode how)
+{
+    (void)context;
+    (void)admitted;
+    (void)how;
+    allow_time(connection, REQUEST_S);
+}
+
 /* libmicrohttpd cannot replace its certificate, so each connection is given the current one. */
-static void on_connection(void *context, struct MHD_Connection *connection, void **certificate,
+static struct certificate *lend_certificate(struct http *http, struct MHD_Connection *connection)
+{
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(connection, MHD_CONNECTION_INFO_GNUTLS_SESSION);
+    if (http->options->tls_cert == NULL || info == NULL) {
+        return NULL;
+    }
+
+    pthread_mutex_lock(&http->lock);
+    struct certificate *certificate = certificate_lend(http->certificate, info->tls_session);
+    pthread_mutex_unlock(&http->lock);
+    return certificate;
+}
+
+/* NULL if the connection is turned away, for lack of memory or descriptors. */
+static struct visitor *welcome(struct http *http, struct MHD_Connection *connection)
+{
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD);
+    if (info == NULL) {
+        return NULL;
+    }
+
+    struct visitor *visitor = malloc(sizeof *visitor);
+    if (visitor == NULL ||
+        !deadline_add(&http->deadlines, &visitor->deadline, info->connect_fd, REQUEST_S)) {
+        shutdown(info->connect_fd, SHUT_RDWR);
+        free(visitor);
+        return NULL;
+    }
+    visitor->certificate = lend_certificate(http, connection);
+    return visitor;
+}
+
+static void on_connection(void *context, struct MHD_Connection *connection, void **slot,
                           enum MHD_ConnectionNotificationCode event)
 {
     struct http *http = context;
-    if (event == MHD_CONNECTION_NOTIFY_CLOSED) {
-        certificate_release(*certificate);
-        return;
-    }
+    struct visitor *visitor = *slot;
 
-    const union MHD_ConnectionInfo *info =
-        MHD_get_connection_info(connection, MHD_CONNECTION_INFO_GNUTLS_SESSION);
-    pthread_mutex_lock(&http->lock);
-    *certificate = certificate_lend(http->certificate, info->tls_session);
-    pthread_mutex_unlock(&http->lock);
+    if (event == MHD_CONNECTION_NOTIFY_STARTED) {
+        *slot = welcome(http, connection);
+    } else if (visitor != NULL) {
+        deadline_remove(&http->deadlines, &visitor->deadline);
+        certificate_release(visitor->certificate);
+        free(visitor);
+    }
 }
 
-/* It insists on a source of certificates of its own all the same. */
+/* libmicrohttpd insists on a source of certificates of its own, though it is never asked. */
 static int no_certificate(gnutls_session_t session, const gnutls_datum_t *authorities,
                           int authority_count, const gnutls_pk_algorithm_t *algorithms,
                           int algorithm_count, gnutls_pcert_st **chain, unsigned *chain_length,
@@ -93,8 +160,7 @@ static int listen_on(struct sockaddr_storage *address, struct error *err)
         return listener;
     }
 
-    error_set(err, ERROR_UNAVAILABLE, "cannot listen for HTTP: %s; change --http or set it to off",
-              strerror(errno));
+    error_set(err, ERROR_UNAVAILABLE, "%s", strerror(errno));
     if (listener >= 0) {
         close(listener);
     }
@@ -110,7 +176,6 @@ static bool start_daemon(struct http *http, struct sockaddr_storage *address, st
 
     struct MHD_OptionItem plain[] = {{MHD_OPTION_END, 0, NULL}};
     struct MHD_OptionItem secure[] = {
-        {MHD_OPTION_NOTIFY_CONNECTION, (intptr_t)on_connection, http},
         {MHD_OPTION_HTTPS_CERT_CALLBACK, 0, (void *)no_certificate},
         {MHD_OPTION_HTTPS_PRIORITIES, 0, (void *)TLS_VERSIONS},
         {MHD_OPTION_END, 0, NULL},
@@ -120,8 +185,10 @@ static bool start_daemon(struct http *http, struct sockaddr_storage *address, st
         {MHD_OPTION_CONNECTION_LIMIT, MOST_CONNECTIONS, NULL},
         {MHD_OPTION_PER_IP_CONNECTION_LIMIT, MOST_CONNECTIONS_FROM_ONE_ADDRESS, NULL},
         {MHD_OPTION_CONNECTION_MEMORY_LIMIT, CONNECTION_BYTES, NULL},
-        {MHD_OPTION_CONNECTION_TIMEOUT, IDLE_S, NULL},
+        {MHD_OPTION_CONNECTION_TIMEOUT, SILENCE_S, NULL},
         {MHD_OPTION_THREAD_STACK_SIZE, STACK_BYTES, NULL},
+        {MHD_OPTION_NOTIFY_CONNECTION, (intptr_t)on_connection, http},
+        {MHD_OPTION_NOTIFY_COMPLETED, (intptr_t)on_answered, NULL},
         {MHD_OPTION_ARRAY, 0, http->certificate != NULL ? secure : plain},
         {MHD_OPTION_END, 0, NULL},
     };
@@ -143,6 +210,7 @@ struct http *http_start(struct http_options *options, struct error *err)
     }
     http->options = options;
     pthread_mutex_init(&http->lock, NULL);
+    pthread_mutex_init(&http->deadlines.lock, NULL);
     json_object_seed(0); /* before there are threads to race for it */
 
     if (!http_reload(http, err) || !start_daemon(http, &options->address, err)) {
@@ -154,7 +222,7 @@ struct http *http_start(struct http_options *options, struct error *err)
 
 bool http_reload(struct http *http, struct error *err)
 {
-    if (http == NULL || http->options->tls_cert == NULL) {
+    if (http->options->tls_cert == NULL) {
         return true;
     }
     struct certificate *fresh =
@@ -170,6 +238,11 @@ bool http_reload(struct http *http, struct error *err)
     return true;
 }
 
+void http_tick(struct http *http)
+{
+    deadline_enforce(&http->deadlines);
+}
+
 void http_stop(struct http *http)
 {
     if (http == NULL) {
@@ -180,5 +253,6 @@ void http_stop(struct http *http)
     }
     certificate_release(http->certificate);
     pthread_mutex_destroy(&http->lock);
+    pthread_mutex_destroy(&http->deadlines.lock);
     free(http);
 }

@@ -1,7 +1,8 @@
 /* The read-only HTTP interface: health, metrics, JSON and the dashboard.
  *
  * It runs on threads of its own and is just another client of the daemon's loop, with its user's
- * token. So it needs no locks, cannot hold the loop up, and has no rules of access to get wrong. */
+ * token. So it locks no session, cannot hold the loop up, and has no rules of access to get wrong.
+ */
 #ifndef HTTP_HTTP_H
 #define HTTP_HTTP_H
 
@@ -31,6 +32,9 @@ struct http *http_start(struct http_options *options, struct error *err);
 
 /* Reads the certificate and key again. After a failure the old ones stay in use. */
 bool http_reload(struct http *http, struct error *err);
+
+/* Enforces the time limits of its connections. Call it a few times a second. */
+void http_tick(struct http *http);
 
 /* The loop has stopped answering by now, and has closed its ends of the sockets. */
 void http_stop(struct http *http);

@@ -89,6 +89,7 @@ static json_t *json_of_value(const ProtobufCFieldDescriptor *field, const void *
         return json_integer(((const uint32_t *)values)[i]);
     case PROTOBUF_C_TYPE_UINT64:
     case PROTOBUF_C_TYPE_INT64:
+    case PROTOBUF_C_TYPE_SINT64:
     case PROTOBUF_C_TYPE_SFIXED64: {
         int64_t value = ((const int64_t *)values)[i];
         return is_nanoseconds(field) ? json_of_nanoseconds(value) : json_integer(value);

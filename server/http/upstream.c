@@ -4,19 +4,12 @@
 #include <poll.h>
 #include <string.h>
 #include <strings.h>
-#include <time.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "frame.h"
 
 enum { READ_BYTES = 64 << 10, MOST_HELD_BYTES = 64 << 20, MOST_TOKEN_BYTES = 512 };
-
-static int64_t now_ms(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
-}
 
 static bool refuse_lost(struct upstream *upstream)
 {
@@ -31,7 +24,7 @@ bool upstream_open(struct upstream *upstream, struct exchange *exchange, int pat
         .socket = exchange->options->connect(exchange->options->context),
         .client_socket = -1,
         .patience_s = patience_s,
-        .deadline_ms = now_ms() + (int64_t)patience_s * 1000,
+        .deadline_ms = clock_now_ms() + (int64_t)patience_s * 1000,
         .arena = {.cap_bytes = MOST_HELD_BYTES},
     };
     return upstream->socket >= 0 || refuse_lost(upstream);
@@ -48,9 +41,9 @@ void upstream_close(struct upstream *upstream)
 
 void upstream_follow_client(struct upstream *upstream)
 {
-    upstream->client_socket =
-        MHD_get_connection_info(upstream->exchange->connection, MHD_CONNECTION_INFO_CONNECTION_FD)
-            ->connect_fd;
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(upstream->exchange->connection, MHD_CONNECTION_INFO_CONNECTION_FD);
+    upstream->client_socket = info != NULL ? info->connect_fd : -1;
 }
 
 /* A request is far smaller than a socket's buffer, so this does not block. If the loop has hung
@@ -74,7 +67,7 @@ static bool await_input(struct upstream *upstream)
                                {.fd = upstream->client_socket, .events = POLLRDHUP}};
     int ready;
     do {
-        int64_t left_ms = upstream->deadline_ms - now_ms();
+        int64_t left_ms = upstream->deadline_ms - clock_now_ms();
         ready = left_ms > 0 ? poll(watched, 2, (int)left_ms) : 0;
     } while (ready < 0 && errno == EINTR);
 

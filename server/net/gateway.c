@@ -111,6 +111,13 @@ void gateway_adopt(struct server *server)
     }
 }
 
+void gateway_tick(struct server *server)
+{
+    if (server->gateway != NULL) {
+        http_tick(server->gateway->http);
+    }
+}
+
 void gateway_stop(struct server *server)
 {
     struct gateway *gateway = server->gateway;

@@ -11,6 +11,9 @@ bool gateway_reload(struct server *server);
 /* Takes on the sockets that the HTTP threads have made since the last call. */
 void gateway_adopt(struct server *server);
 
+/* Enforces the time limits of HTTP connections. */
+void gateway_tick(struct server *server);
+
 /* Once the loop has stopped. */
 void gateway_stop(struct server *server);
 

@@ -1,15 +1,18 @@
 """The HTTP interface: its JSON, its monitoring, and whom it lets in."""
 import contextlib
 import resource
+import select
 import signal
 import socket
 import ssl
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from credentials import make_certificate
 from daemon import BIN, PATIENCE_S, WALK, wait_until
 from python_client import program
 from web import AWKWARD_NAMES, open_many, serve, strict_json
@@ -58,6 +61,14 @@ def test_a_session_is_shown_with_named_estimates(daemon, wire):
     assert shown["health"]["verdict"] == "warming-up"
     assert shown["health"]["channels"][0]["last_alarm_ns"] is None
     assert shown["model"]["fields"] == ["z"] and shown["model_text"] == wire.show("s").model_text
+
+
+def test_landmarks_keep_their_ids(daemon, wire):
+    wire.open("s", "slam")
+    wire.call("push", session="s", channels=[1], columns=["id", "range", "bearing"],
+              values=[7, 2, 0])
+    landmark, = daemon.api("session", name="s")["landmarks"]
+    assert (landmark["id"], landmark["x"]) == (7, pytest.approx(2))
 
 
 def test_what_is_not_finite_is_null(daemon, wire):
@@ -294,12 +305,8 @@ def test_a_token_sees_only_its_prefix(daemon, wire):
 
 
 def certify(folder):
-    """Writes cert.pem and key.pem, and returns a context that trusts only them."""
-    subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                    "ec_paramgen_curve:P-256", "-nodes", "-days", "1", "-subj", "/CN=kalmand",
-                    "-addext", "subjectAltName=IP:127.0.0.1", "-keyout", "key.pem",
-                    "-out", "cert.pem"], cwd=folder, check=True, capture_output=True)
-    return ssl.create_default_context(cafile=folder / "cert.pem")
+    """Writes server.crt and server.key, and returns a context that trusts only them."""
+    return ssl.create_default_context(cafile=make_certificate(folder)[0])
 
 
 def test_https_takes_a_new_certificate_on_sighup(daemon):
@@ -308,7 +315,8 @@ def test_https_takes_a_new_certificate_on_sighup(daemon):
             return daemon.request("/healthz").status == 200
 
     daemon.tls = certify(daemon.home)
-    daemon.restart("--tls-cert", daemon.home / "cert.pem", "--tls-key", daemon.home / "key.pem")
+    key = daemon.home / "server.key"
+    daemon.restart("--tls-cert", daemon.home / "server.crt", "--tls-key", key)
     with dial(daemon) as plain:
         plain.sendall(b"GET /healthz HTTP/1.0\r\n\r\n")
         assert b"HTTP" not in read_all(plain)
@@ -322,9 +330,9 @@ def test_https_takes_a_new_certificate_on_sighup(daemon):
         earlier.request("GET", "/healthz")
         assert earlier.getresponse().read() == b"ok\n"
 
-    (daemon.home / "key.pem").write_text("not a key")
+    key.write_text("not a key")
     daemon.process.send_signal(signal.SIGHUP)
-    wait_until(lambda: "key.pem" in daemon.log.read_text(), "the complaint")
+    wait_until(lambda: key.name in daemon.log.read_text(), "the complaint")
     assert is_served()
 
 
@@ -335,6 +343,33 @@ def test_one_connection_serves_many_requests(daemon):
         request = b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n"
         connection.sendall((request + b"\r\n") * 2 + request + b"Connection: close\r\n\r\n")
         assert read_all(connection).count(b"200 OK") == 3
+
+
+def test_a_request_that_drips_loses_its_connection(daemon):
+    """Whether it is the first or a later one. A client that keeps asking keeps its connection."""
+    request = b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n"
+    with dial(daemon) as first, dial(daemon) as later, \
+            contextlib.closing(daemon.connect()) as steady:
+        steady.connect()
+        later.sendall(request + b"\r\n")
+        answer = b""
+        while not answer.endswith(b"ok\n"):
+            answer += later.recv(1 << 16)
+
+        dripping = {first, later}
+        for connection in dripping:
+            connection.sendall(request + b"Filler: ")
+        deadline = time.monotonic() + 20
+
+        while dripping:
+            assert time.monotonic() < deadline
+            for connection in dripping:
+                with contextlib.suppress(ConnectionError):
+                    connection.sendall(b"x")
+            dripping -= set(select.select(dripping, [], [], 0.25)[0])
+            steady.request("GET", "/healthz")
+            assert steady.getresponse().read() == b"ok\n"
+        assert read_all(first) == read_all(later) == b""
 
 
 def test_an_oversized_request_is_refused(daemon):
@@ -363,3 +398,4 @@ def test_a_taken_port_is_explained(daemon, tmp_path):
                              "--http", daemon.web_address], capture_output=True, text=True,
                             timeout=PATIENCE_S)
     assert second.returncode == 1 and "Address already in use" in second.stderr
+    assert second.stderr.count("--http") == 1
