@@ -76,9 +76,8 @@ static void name_quantities(struct rows *rows, const Kalmand__V1__ModelInfo *mod
 static void fill_quantities(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
 {
     for (size_t i = 0; i < model->n_quantities; i++) {
-        double deviation = ROW_ENTRY(row, deviations, model->n_quantities, i);
-        rows_estimate(rows, ROW_ENTRY(row, means, model->n_quantities, i), deviation);
-        rows_rough(rows, deviation);
+        rows_with_deviation(rows, ROW_ENTRY(row, means, model->n_quantities, i),
+                            ROW_ENTRY(row, deviations, model->n_quantities, i));
     }
 }
 
@@ -129,9 +128,8 @@ static void name_predictions(struct rows *rows, const Kalmand__V1__ModelInfo *mo
 static void fill_predictions(struct rows *rows, const Kalmand__V1__ModelInfo *model, struct row row)
 {
     for (size_t i = 0; i < model->n_fields; i++) {
-        double deviation = ROW_ENTRY(row, field_deviations, model->n_fields, i);
-        rows_estimate(rows, ROW_ENTRY(row, field_means, model->n_fields, i), deviation);
-        rows_rough(rows, deviation);
+        rows_with_deviation(rows, ROW_ENTRY(row, field_means, model->n_fields, i),
+                            ROW_ENTRY(row, field_deviations, model->n_fields, i));
     }
 }
 

@@ -1,6 +1,7 @@
 #include "model_file.h"
 
 #include "frame.h"
+#include "input/decoder.h"
 #include "memory.h"
 #include "output/report.h"
 
@@ -37,22 +38,11 @@ static bool read_bytes(char *bytes, size_t *size, const char *path)
     return !failed && *size <= MAX_FILE_BYTES;
 }
 
-/* A model starts with a mark or an ASCII character, and either gives UTF-16 away. */
-static const char *find_encoding(const char *bytes, size_t size)
-{
-    if (size >= 2 && (memcmp(bytes, "\xff\xfe", 2) == 0 || bytes[1] == '\0')) {
-        return "UTF-16LE";
-    }
-    if (size >= 2 && (memcmp(bytes, "\xfe\xff", 2) == 0 || bytes[0] == '\0')) {
-        return "UTF-16BE";
-    }
-    return "UTF-8";
-}
-
 /* `text` has room for twice the size. */
 static bool decode(char *text, size_t *length, char *bytes, size_t size)
 {
-    iconv_t converter = iconv_open("UTF-8", find_encoding(bytes, size));
+    const char *encoding = decoder_detect(bytes, size);
+    iconv_t converter = iconv_open("UTF-8", encoding != NULL ? encoding : "UTF-8");
     if ((intptr_t)converter == -1) {
         return false;
     }

@@ -31,7 +31,7 @@ bool pages_open(struct pages *pages, struct invocation *call, const Kalmand__V1_
     *pages = (struct pages){
         .model = page->model,
         .session = page->session,
-        .client = call->client,
+        .call = call,
         .id = first->id,
         .first = first,
     };
@@ -48,10 +48,8 @@ static bool advance(struct pages *pages)
         return false;
     }
 
-    struct kalmand_error err;
-    Kalmand__V1__Response *next = kalmand_receive(pages->client, pages->id, &err);
+    Kalmand__V1__Response *next = server_receive(pages->call, pages->id);
     if (next == NULL) {
-        server_report(&err);
         pages->failed = true;
         return false;
     }

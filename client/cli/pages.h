@@ -8,7 +8,7 @@ struct pages {
     const Kalmand__V1__ModelInfo *model;
     const Kalmand__V1__SessionInfo *session; /* NULL for a simulation */
 
-    struct kalmand_client *client;
+    struct invocation *call;
     uint64_t id;
     Kalmand__V1__Response *first, *current;
     bool failed;

@@ -1,4 +1,5 @@
 #include "describe.h"
+#include "lookup.h"
 #include "memory.h"
 #include "model_source.h"
 #include "output/document.h"
@@ -8,7 +9,6 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 static const struct option_spec options[] = {
     {.name = "every",
@@ -60,16 +60,6 @@ static void print_document(const Kalmand__V1__CheckResponse *check)
     document_print(document);
 }
 
-static bool is_observable(const Kalmand__V1__CheckResponse *check, const char *axis)
-{
-    for (size_t i = 0; i < check->n_unobservable; i++) {
-        if (strcmp(check->unobservable[i], axis) == 0) {
-            return false;
-        }
-    }
-    return true;
-}
-
 static void print_states(const Kalmand__V1__CheckResponse *check, enum format format)
 {
     const Kalmand__V1__SteadyState *steady = check->steady_state;
@@ -83,7 +73,8 @@ static void print_states(const Kalmand__V1__CheckResponse *check, enum format fo
     }
 
     for (size_t i = 0; i < n; i++) {
-        bool observable = is_observable(check, check->model->axes[i]);
+        bool observable = lookup_name(check->unobservable, check->n_unobservable,
+                                      check->model->axes[i]) == check->n_unobservable;
         rows_text(rows, check->model->axes[i]);
         rows_styled_text(rows, observable ? "yes" : "no", observable ? STYLE_PLAIN : STYLE_YELLOW);
         if (steady != NULL) {

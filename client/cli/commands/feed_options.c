@@ -3,6 +3,7 @@
 #include "input/ascii.h"
 #include "input/decoder.h"
 #include "memory.h"
+#include "output/text.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -65,11 +66,6 @@ static bool split_place(struct input_map *map, const struct input_options *input
     return matches <= 1;
 }
 
-static bool same_text(const char *a, const char *b)
-{
-    return a && b ? strcmp(a, b) == 0 : a == b;
-}
-
 /* Each file would then supply both from one column, which nobody with two files means. */
 static bool share_column(const struct input_map *a, const struct input_map *b)
 {
@@ -87,7 +83,7 @@ static int add_map(struct feed_options *options, const struct invocation *call, 
         return invocation_misuse(call, "'%s' fits several files; give the whole path", place);
     }
     for (const struct input_map *earlier = options->maps; earlier < map; earlier++) {
-        if (same_text(earlier->name, name) && same_text(earlier->path, map->path)) {
+        if (text_same(earlier->name, name) && text_same(earlier->path, map->path)) {
             return invocation_misuse(call, "%s is given two columns", name ? name : "the time");
         }
         if (share_column(earlier, map) && options->input.path_count > 1) {
@@ -216,9 +212,9 @@ static int parse_notation(struct input_options *input, const struct invocation *
 
 static size_t count_uses_of_stdin(const struct input_options *input, const char *model)
 {
-    size_t uses = same_text(model, "-");
+    size_t uses = text_same(model, "-");
     for (size_t i = 0; i < input->path_count; i++) {
-        uses += same_text(input->paths[i], "-");
+        uses += text_same(input->paths[i], "-");
     }
     return uses;
 }

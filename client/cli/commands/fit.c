@@ -45,8 +45,7 @@ static void print_rows(const Kalmand__V1__FitResponse *fit, enum format format)
     rows_columns(rows, "param value stderr initial");
     for (size_t i = 0; i < fit->n_params; i++) {
         rows_text(rows, fit->params[i]->name);
-        rows_estimate(rows, fit->params[i]->value, fit->params[i]->standard_error);
-        rows_rough(rows, fit->params[i]->standard_error);
+        rows_with_deviation(rows, fit->params[i]->value, fit->params[i]->standard_error);
         rows_number(rows, fit->params[i]->initial);
     }
     rows_end(rows);

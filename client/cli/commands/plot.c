@@ -1,13 +1,7 @@
-#include "describe.h"
-#include "memory.h"
-#include "output/progress.h"
+#include "plot.h"
+
 #include "output/report.h"
-#include "pages.h"
-#include "plot/chart.h"
-#include "plot_map.h"
 #include "range.h"
-#include "row.h"
-#include "server.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -20,138 +14,16 @@ static const struct option_spec options[] = {
     {0},
 };
 
-/* What to draw: an index into the model's fields, or into its quantities. */
-struct subject {
-    bool is_field;
-    size_t index;
-};
-
-static int report_unknown(const char *name, const Kalmand__V1__ModelInfo *model)
+int plot_report_no_samples(const Kalmand__V1__SessionInfo *session)
 {
-    char *known = NULL;
-    for (size_t i = 0; i < model->n_fields; i++) {
-        describe_append(&known, ", ", model->fields[i]);
-    }
-    for (size_t i = 0; i < model->n_quantities; i++) {
-        describe_append(&known, ", ", model->quantities[i]->name);
-    }
-    report_error("the model has no field, state or output '%s'; it has %s", name,
-                 known != NULL ? known : "none");
-    free(known);
-    return EXIT_FAILURE;
+    return report_error("nothing to plot: '%s' has no samples %s", session->name,
+                        session->samples > 0 ? "in that range" : "yet");
 }
 
-static int choose_subject(struct subject *subject, const Kalmand__V1__ModelInfo *model,
-                          const struct invocation *call)
+bool plot_open_output(const struct invocation *call)
 {
-    bool prefer_state = option_given(call, "state");
-    const char *name = call->operand_count > 1 ? call->operands[1]
-                       : prefer_state          ? ""
-                                               : model->signal_field;
-    size_t field = 0;
-    size_t quantity = 0;
-
-    /* Without a name, the first of each kind stands. */
-    while (name[0] != '\0' && field < model->n_fields && strcmp(model->fields[field], name) != 0) {
-        field++;
-    }
-    while (name[0] != '\0' && quantity < model->n_quantities &&
-           strcmp(model->quantities[quantity]->name, name) != 0) {
-        quantity++;
-    }
-
-    bool has_field = field < model->n_fields;
-    bool has_quantity = quantity < model->n_quantities;
-    subject->is_field = has_field && !(prefer_state && has_quantity);
-    subject->index = subject->is_field ? field : quantity;
-    return has_field || has_quantity ? EXIT_SUCCESS : report_unknown(name, model);
-}
-
-/* Under a state, the z-score shown is that of the most surprising field. */
-static double largest_z_score(struct row row, size_t field_count)
-{
-    double largest = NAN;
-    for (size_t i = 0; i < field_count; i++) {
-        double z = ROW_ENTRY(row, z_scores, field_count, i);
-        largest = isnan(largest) || fabs(z) > fabs(largest) ? z : largest;
-    }
-    return largest;
-}
-
-static struct point to_point(struct row row, const Kalmand__V1__ModelInfo *model,
-                             struct subject subject)
-{
-    Kalmand__V1__Status status = row.estimates->statuses[row.index];
-    struct point point = {
-        .time_ns = row.estimates->times_ns[row.index],
-        .outlier = status == KALMAND__V1__STATUS__STATUS_OUTLIER,
-    };
-
-    if (subject.is_field) {
-        point.estimate = ROW_ENTRY(row, field_means, model->n_fields, subject.index);
-        point.deviation = ROW_ENTRY(row, field_deviations, model->n_fields, subject.index);
-        point.measured = ROW_ENTRY(row, measurements, model->n_fields, subject.index);
-        point.z_score = ROW_ENTRY(row, z_scores, model->n_fields, subject.index);
-    } else {
-        point.estimate = ROW_ENTRY(row, means, model->n_quantities, subject.index);
-        point.deviation = ROW_ENTRY(row, deviations, model->n_quantities, subject.index);
-        point.measured = NAN;
-        point.z_score = largest_z_score(row, model->n_fields);
-    }
-
-    /* The estimate of a revised row belongs to a later time than its sample. */
-    if (status == KALMAND__V1__STATUS__STATUS_REVISED) {
-        point.estimate = NAN;
-    }
-    return point;
-}
-
-static void gather(struct series *series, struct pages *pages, struct subject subject)
-{
-    for (const Kalmand__V1__Estimates *estimates; (estimates = pages_next(pages)) != NULL;) {
-        for (struct row row = {estimates, 0}; row.index < estimates->n_times_ns; row.index++) {
-            if (!row_is_refused(row)) {
-                series_add(series, to_point(row, pages->model, subject));
-            }
-        }
-        progress_show("Reading", series->point_count, pages->session->samples);
-    }
-}
-
-static int draw(const struct invocation *call, const struct series *series,
-                const struct pages *pages, struct subject subject)
-{
-    const Kalmand__V1__ModelInfo *model = pages->model;
-    const char *unit = subject.is_field ? "" : model->quantities[subject.index]->unit;
-    const char *name =
-        subject.is_field ? model->fields[subject.index] : model->quantities[subject.index]->name;
-
-    struct chart chart = {
-        .series = series,
-        .dates = pages->session->dates,
-        .line_name = option_given(call, "smooth") ? "smoothed" : "estimate",
-    };
-    if (!chart_fit(&chart)) {
-        return series->point_count == 0
-                   ? report_error("nothing to plot: '%s' has no samples %s", pages->session->name,
-                                  pages->session->samples > 0 ? "in that range" : "yet")
-                   : report_error("nothing to plot: the samples say nothing of '%s'", name);
-    }
     const char *path = option_text(call, "output");
-    if (path != NULL && strcmp(path, "-") != 0 && !output_redirect(path)) {
-        return EXIT_FAILURE;
-    }
-
-    char *title = unit[0] != '\0' ? memory_printf("%s: %s (%s)", pages->session->name, name, unit)
-                                  : memory_printf("%s: %s", pages->session->name, name);
-    chart.title = title;
-    if (path != NULL) {
-        chart_write_svg(&chart);
-    } else {
-        chart_write_text(&chart);
-    }
-    free(title);
-    return EXIT_SUCCESS;
+    return path == NULL || strcmp(path, "-") == 0 || output_redirect(path);
 }
 
 static int plot_answer(struct invocation *call, const Kalmand__V1__Request *request)
@@ -160,21 +32,8 @@ static int plot_answer(struct invocation *call, const Kalmand__V1__Request *requ
     if (!pages_open(&pages, call, request, NULL)) {
         return EXIT_FAILURE;
     }
-
-    if (plot_map_is_wanted(call, pages.model)) {
-        return plot_map(call, &pages);
-    }
-
-    struct subject subject;
-    struct series *series = memory_array(1, sizeof *series);
-    int status = choose_subject(&subject, pages.model, call);
-    if (status == EXIT_SUCCESS) {
-        gather(series, &pages, subject);
-        status = pages.failed ? EXIT_FAILURE : draw(call, series, &pages, subject);
-    }
-    free(series);
-    pages_close(&pages);
-    return status;
+    return plot_map_is_wanted(call, pages.model) ? plot_map(call, &pages)
+                                                 : plot_chart(call, &pages);
 }
 
 static int plot_range(struct invocation *call, Kalmand__V1__Range *range, uint64_t last)

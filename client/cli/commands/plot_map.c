@@ -1,7 +1,8 @@
-#include "plot_map.h"
+/* `plot NAME map`: the path of the states x and y, among the session's landmarks. */
+#include "plot.h"
 
+#include "lookup.h"
 #include "memory.h"
-#include "output/output.h"
 #include "output/progress.h"
 #include "output/report.h"
 #include "plot/map.h"
@@ -12,25 +13,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* These two return the count if the name is not there. */
-static size_t find_name(char *const *names, size_t count, const char *name)
-{
-    size_t i = 0;
-    while (i < count && strcmp(names[i], name) != 0) {
-        i++;
-    }
-    return i;
-}
-
-static size_t find_quantity(const Kalmand__V1__ModelInfo *model, const char *name)
-{
-    size_t i = 0;
-    while (i < model->n_quantities && strcmp(model->quantities[i]->name, name) != 0) {
-        i++;
-    }
-    return i;
-}
-
 bool plot_map_is_wanted(const struct invocation *call, const Kalmand__V1__ModelInfo *model)
 {
     if (call->operand_count < 2) {
@@ -38,15 +20,15 @@ bool plot_map_is_wanted(const struct invocation *call, const Kalmand__V1__ModelI
                (strcmp(model->filter, "slam") == 0 || strcmp(model->filter, "msckf") == 0);
     }
     return strcmp(call->operands[1], "map") == 0 &&
-           find_name(model->fields, model->n_fields, "map") == model->n_fields &&
-           find_quantity(model, "map") == model->n_quantities;
+           lookup_name(model->fields, model->n_fields, "map") == model->n_fields &&
+           lookup_quantity(model, "map") == model->n_quantities;
 }
 
 static void gather_path(struct map *map, struct pages *pages)
 {
     size_t count = pages->model->n_quantities;
-    size_t x = find_quantity(pages->model, "x");
-    size_t y = find_quantity(pages->model, "y");
+    size_t x = lookup_quantity(pages->model, "x");
+    size_t y = lookup_quantity(pages->model, "y");
 
     for (const Kalmand__V1__Estimates *estimates; (estimates = pages_next(pages)) != NULL;) {
         for (struct row row = {estimates, 0}; row.index < estimates->n_times_ns; row.index++) {
@@ -64,10 +46,10 @@ static bool find_vehicle(struct map_point *vehicle, const Kalmand__V1__ShowRespo
 {
     const Kalmand__V1__ModelInfo *model = show->model;
     size_t n = model->n_axes;
-    size_t i = find_name(model->axes, n, "x");
-    size_t j = find_name(model->axes, n, "y");
-    size_t x = find_quantity(model, "x");
-    size_t y = find_quantity(model, "y");
+    size_t i = lookup_name(model->axes, n, "x");
+    size_t j = lookup_name(model->axes, n, "y");
+    size_t x = lookup_quantity(model, "x");
+    size_t y = lookup_quantity(model, "y");
     if (i == n || j == n || x == model->n_quantities || y == model->n_quantities) {
         return false;
     }
@@ -90,11 +72,9 @@ static int draw(struct map *map, const Kalmand__V1__ShowResponse *show,
                             show->session->name);
     }
     if (map->path_count == 0) {
-        return report_error("nothing to plot: '%s' has no samples %s", show->session->name,
-                            show->session->samples > 0 ? "in that range" : "yet");
+        return plot_report_no_samples(show->session);
     }
-    const char *path = option_text(call, "output");
-    if (path != NULL && strcmp(path, "-") != 0 && !output_redirect(path)) {
+    if (!plot_open_output(call)) {
         return EXIT_FAILURE;
     }
 
@@ -108,7 +88,7 @@ static int draw(struct map *map, const Kalmand__V1__ShowResponse *show,
     map->landmarks = landmarks;
     map->landmark_count = show->n_landmarks;
 
-    (path != NULL ? map_write_svg : map_write_text)(map);
+    (option_given(call, "output") ? map_write_svg : map_write_text)(map);
     free(title);
     free(landmarks);
     return EXIT_SUCCESS;

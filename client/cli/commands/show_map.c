@@ -17,10 +17,8 @@ void show_map(const Kalmand__V1__ShowResponse *show, enum format format)
         double y_sd = sqrt(landmark->yy);
 
         rows_integer(rows, landmark->id);
-        rows_estimate(rows, landmark->x, x_sd);
-        rows_rough(rows, x_sd);
-        rows_estimate(rows, landmark->y, y_sd);
-        rows_rough(rows, y_sd);
+        rows_with_deviation(rows, landmark->x, x_sd);
+        rows_with_deviation(rows, landmark->y, y_sd);
         rows_score(rows, landmark->xy / (x_sd * y_sd));
         rows_integer(rows, landmark->sightings);
     }

@@ -28,8 +28,7 @@ void show_quantities(const Kalmand__V1__ShowResponse *show, enum format format)
     rows_columns(rows, with_units ? "name value sd unit" : "name value sd");
     for (size_t i = 0; i < model->n_quantities; i++) {
         rows_text(rows, model->quantities[i]->name);
-        rows_estimate(rows, show->means[i], show->deviations[i]);
-        rows_rough(rows, show->deviations[i]);
+        rows_with_deviation(rows, show->means[i], show->deviations[i]);
         if (with_units) {
             rows_text(rows, model->quantities[i]->unit);
         }

@@ -24,4 +24,12 @@ static inline bool ascii_is_blank(char c)
     return c == ' ' || c == '\t';
 }
 
+/* Moves the cursor past `c`, if that is next. */
+static inline bool ascii_take(const char **at, char c)
+{
+    bool found = **at == c;
+    *at += found;
+    return found;
+}
+
 #endif

@@ -2,6 +2,7 @@
 #include "binding.h"
 
 #include "memory.h"
+#include "output/text.h"
 #include "time_column.h"
 
 #include <string.h>
@@ -16,11 +17,6 @@ struct binder {
     bool *decided; /* by input, even if it has no column */
     bool time_chosen;
 };
-
-static bool same_name(const char *a, const char *b)
-{
-    return a && b ? strcmp(a, b) == 0 : a == b;
-}
 
 static size_t column_by_number(const struct table *table, const char *text)
 {
@@ -67,7 +63,7 @@ static bool apply_maps(size_t *column, bool *decided, struct binder *binder, con
     bool is_input = name && schema_find_input(binder->schema, name) != NO_INDEX;
     for (size_t i = 0; i < options->map_count; i++) {
         const struct input_map *map = &options->maps[i];
-        if (same_name(map->name, name)) {
+        if (text_same(map->name, name)) {
             *decided |= is_input;
             chosen = (map->path ? strcmp(map->path, binder->path) == 0 : !chosen) ? map : chosen;
         }

@@ -25,13 +25,6 @@ struct part {
 
 /* Each take_ function moves the cursor past what it recognises, and otherwise leaves it alone. */
 
-static bool take(const char **at, char c)
-{
-    bool found = **at == c;
-    *at += found;
-    return found;
-}
-
 static bool take_any(const char **at, const char *characters)
 {
     const char *start = *at;
@@ -184,7 +177,7 @@ static bool take_clock(struct date_clock *clock, const char **at, bool may_be_co
         return false;
     }
     int hour = take_digits(&next, compact ? 2 : digits);
-    if (!compact && !(take(&next, ':') && count_digits(next) == 2)) {
+    if (!compact && !(ascii_take(&next, ':') && count_digits(next) == 2)) {
         return false;
     }
     int minute = take_digits(&next, 2);
@@ -192,7 +185,7 @@ static bool take_clock(struct date_clock *clock, const char **at, bool may_be_co
     int second = 0;
     int64_t fraction_ns = 0;
     if (compact ? digits == 6 : *next == ':' && count_digits(next + 1) == 2) {
-        take(&next, ':');
+        ascii_take(&next, ':');
         second = take_digits(&next, 2);
         fraction_ns = take_fraction(&next);
     }
@@ -217,7 +210,7 @@ bool date_parse_clock(struct date_clock *clock, const char *text)
 static void take_zone(struct date *date, const char **at)
 {
     const char *next = *at;
-    take(&next, ' ');
+    ascii_take(&next, ' ');
     size_t length = zone_scan_offset(&date->offset_s, next);
     if (length > 0) {
         date->has_offset = true;
@@ -246,7 +239,7 @@ static bool parse_time(struct date *date, const char *text, bool compact_day)
     if (*text == '\0') {
         return true;
     }
-    bool marked = take(&text, 'T') || take(&text, 't');
+    bool marked = ascii_take(&text, 'T') || ascii_take(&text, 't');
     if (!marked && !take_any(&text, " ,_:") && !compact_day) {
         return false;
     }
@@ -281,7 +274,7 @@ static bool parse_year_last(struct date *date, struct part a, struct part b, con
 {
     struct part year;
     take_zone(date, &text);
-    return take(&text, ' ') && take_part(&year, &text) && *text == '\0' &&
+    return ascii_take(&text, ' ') && take_part(&year, &text) && *text == '\0' &&
            read_parts(date, a, b, year);
 }
 

@@ -40,13 +40,6 @@ static bool take_one_of(const char **at, const char *const *words)
     return false;
 }
 
-static bool take(const char **at, char c)
-{
-    bool found = **at == c;
-    *at += found;
-    return found;
-}
-
 bool decimal_is_missing(const char *text)
 {
     for (size_t i = 0; !ascii_is_digit(*text) && missing_words[i]; i++) {
@@ -79,7 +72,7 @@ static size_t gather_digits(uint64_t *digits, const char **at)
 static bool take_exponent(const char **at)
 {
     const char *next = *at;
-    if (!take(&next, 'e') && !take(&next, 'E')) {
+    if (!ascii_take(&next, 'e') && !ascii_take(&next, 'E')) {
         return false;
     }
     next += *next == '-' || *next == '+';
@@ -98,7 +91,7 @@ static bool parse_plain(double *value, const char *text, bool may_have_point)
     const char *at = text + (*text == '-' || *text == '+');
     uint64_t digits = 0;
     size_t whole = gather_digits(&digits, &at);
-    size_t places = may_have_point && take(&at, '.') ? gather_digits(&digits, &at) : 0;
+    size_t places = may_have_point && ascii_take(&at, '.') ? gather_digits(&digits, &at) : 0;
     bool scaled = take_exponent(&at);
     if (*at != '\0' || whole + places == 0) {
         return false;
@@ -125,7 +118,7 @@ static size_t copy_digits(char **out, const char **at)
 static bool take_group_separator(const char **at, char mark)
 {
     const char *next = *at;
-    bool found = take(&next, mark == '.' ? ',' : '.') || take_one_of(&next, spaces) ||
+    bool found = ascii_take(&next, mark == '.' ? ',' : '.') || take_one_of(&next, spaces) ||
                  take_one_of(&next, apostrophes);
     if (found && ascii_is_digit(*next)) {
         *at = next;
@@ -157,7 +150,7 @@ static bool copy_magnitude(char *out, const char **at, char mark)
         return false;
     }
     bool has_digits = out != start;
-    if (take(at, mark)) {
+    if (ascii_take(at, mark)) {
         *out++ = '.';
         has_digits |= copy_digits(&out, at) > 0;
     }
@@ -181,7 +174,7 @@ static void take_trailing_unit(const char **at)
 {
     const char *next = *at;
     take_one_of(&next, spaces);
-    if (take(&next, '%') || take_one_of(&next, currencies)) {
+    if (ascii_take(&next, '%') || take_one_of(&next, currencies)) {
         *at = next;
     }
 }
@@ -194,9 +187,9 @@ bool decimal_simplify(char plain[DECIMAL_TEXT_SIZE], const char *text, char mark
 
     /* -$5, $-5, 5- and an accountant's ($5) and $(5) are all the same. */
     bool priced = take_leading_currency(&text);
-    bool bracketed = take(&text, '(');
+    bool bracketed = ascii_take(&text, '(');
     bool minus = !bracketed && take_one_of(&text, minus_signs);
-    bool has_sign = bracketed || minus || take(&text, '+');
+    bool has_sign = bracketed || minus || ascii_take(&text, '+');
     priced = priced || take_leading_currency(&text);
 
     if (!copy_magnitude(plain + 1, &text, mark)) {
@@ -207,7 +200,7 @@ bool decimal_simplify(char plain[DECIMAL_TEXT_SIZE], const char *text, char mark
         take_trailing_unit(&text);
     }
     plain[0] = bracketed || minus ? '-' : '+';
-    return (!bracketed || take(&text, ')')) && *text == '\0';
+    return (!bracketed || ascii_take(&text, ')')) && *text == '\0';
 }
 
 static bool parse_dressed(double *value, const char *text, char mark)
@@ -222,7 +215,7 @@ static bool parse_word(double *value, const char *text)
         *value = NAN;
         return true;
     }
-    bool minus = !take(&text, '+') && take_one_of(&text, minus_signs);
+    bool minus = !ascii_take(&text, '+') && take_one_of(&text, minus_signs);
     *value = minus ? -INFINITY : INFINITY;
     return take_one_of(&text, infinities) && *text == '\0';
 }

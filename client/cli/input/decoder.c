@@ -1,6 +1,7 @@
 #include "decoder.h"
 
 #include "memory.h"
+#include "output/text.h"
 
 #include <errno.h>
 #include <string.h>
@@ -36,41 +37,44 @@ void decoder_rewind(struct decoder *decoder)
     decoder_open(decoder, decoder->source, decoder->requested);
 }
 
-static bool starts_with(const struct decoder *decoder, const char *bytes, size_t size)
+static bool starts_with(const char *bytes, size_t size, const char *mark, size_t mark_size)
 {
-    return decoder->size >= size && memcmp(decoder->bytes, bytes, size) == 0;
+    return size >= mark_size && memcmp(bytes, mark, mark_size) == 0;
 }
 
-/* By the byte-order mark, or else by the zeros that ASCII has in UTF-16. */
-static const char *detect_encoding(const struct decoder *decoder)
+const char *decoder_detect(const char *bytes, size_t size)
 {
-    if (starts_with(decoder, "\xff\xfe\0\0", 4)) {
+    if (starts_with(bytes, size, "\xff\xfe\0\0", 4)) {
         return "UTF-32LE";
     }
-    if (starts_with(decoder, "\0\0\xfe\xff", 4)) {
+    if (starts_with(bytes, size, "\0\0\xfe\xff", 4)) {
         return "UTF-32BE";
     }
-    const char *b = decoder->bytes;
-    bool four = decoder->size >= 4;
-    if (starts_with(decoder, "\xff\xfe", 2) || (four && b[0] && !b[1] && b[2] && !b[3])) {
+
+    const char *b = bytes;
+    bool four = size >= 4;
+    if (starts_with(bytes, size, "\xff\xfe", 2) || (four && b[0] && !b[1] && b[2] && !b[3])) {
         return "UTF-16LE";
     }
-    if (starts_with(decoder, "\xfe\xff", 2) || (four && !b[0] && b[1] && !b[2] && b[3])) {
+    if (starts_with(bytes, size, "\xfe\xff", 2) || (four && !b[0] && b[1] && !b[2] && b[3])) {
         return "UTF-16BE";
     }
     return NULL;
 }
 
 /* What a file that is plainly no text is, and what to do with it. */
-static const char *detect_other_format(const struct decoder *decoder)
+static const char *detect_other_format(const char *bytes, size_t size)
 {
-    if (starts_with(decoder, "\x1f\x8b", 2)) {
+    if (starts_with(bytes, size, "\x1f\x8b", 2)) {
         return "is compressed; unpack it, or give <(zcat FILE)";
     }
-    if (starts_with(decoder, "PK\3\4", 4) || starts_with(decoder, "\xd0\xcf\x11\xe0", 4)) {
+    if (starts_with(bytes, size, "PK\3\4", 4) || starts_with(bytes, size, "\xd0\xcf\x11\xe0", 4)) {
         return "is a workbook or an archive; save the table as CSV";
     }
-    return starts_with(decoder, "PAR1\x15", 5) ? "is a Parquet file; save the table as CSV" : NULL;
+    if (starts_with(bytes, size, "PAR1\x15", 5)) {
+        return "is a Parquet file; save the table as CSV";
+    }
+    return NULL;
 }
 
 static bool fill(struct decoder *decoder)
@@ -87,11 +91,12 @@ static bool start(struct decoder *decoder)
     decoder->started = true;
     fill(decoder);
 
-    const char *complaint = detect_other_format(decoder);
+    const char *complaint = detect_other_format(decoder->bytes, decoder->size);
     if (complaint) {
         return listener_fail(source->listener, "%s %s", source->name, complaint);
     }
-    const char *encoding = decoder->requested ? decoder->requested : detect_encoding(decoder);
+    const char *encoding =
+        decoder->requested ? decoder->requested : decoder_detect(decoder->bytes, decoder->size);
     if (encoding && !open_conversion(&decoder->conversion, encoding)) {
         return listener_fail(source->listener, "this system cannot read %s, which %s is in",
                              encoding, source->name);
@@ -143,19 +148,12 @@ size_t decoder_read(struct decoder *decoder, char *text)
 /* How many bytes the text starts with that are UTF-8. */
 static size_t valid_length(const char *text)
 {
-    const unsigned char *start = (const unsigned char *)text;
-    const unsigned char *at = start;
-    while (*at != '\0') {
-        size_t size = *at < 0x80 ? 1 : *at < 0xc2 ? 0 : *at < 0xe0 ? 2 : *at < 0xf0 ? 3 : 4;
-        for (size_t i = 1; i < size; i++) {
-            size = (at[i] & 0xc0) == 0x80 && *at < 0xf5 ? size : 0;
-        }
-        if (size == 0) {
-            break;
-        }
+    const char *at = text;
+    uint32_t character = 0;
+    for (size_t size; *at != '\0' && (size = text_decode(&character, at)) > 0;) {
         at += size;
     }
-    return (size_t)(at - start);
+    return (size_t)(at - text);
 }
 
 /* No character of Windows-1252 takes more than three bytes. Five of its bytes are unassigned. */

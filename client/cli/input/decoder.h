@@ -21,6 +21,10 @@ struct decoder {
 
 bool decoder_knows(const char *encoding);
 
+/* UTF-16 or UTF-32, by the byte-order mark or else by the zeros that ASCII has in UTF-16. NULL for
+ * any other text. */
+const char *decoder_detect(const char *bytes, size_t size);
+
 /* Without an `encoding`, UTF-16 and UTF-32 are recognised, and all else passes as it is. */
 void decoder_open(struct decoder *decoder, struct source *source, const char *encoding);
 void decoder_close(struct decoder *decoder);

@@ -18,8 +18,8 @@ struct tally {
 
 struct lane {
     struct reader *reader;
-    const struct row *head; /* NULL once it has run out */
-    bool used;              /* the head is in the latest merged row */
+    const struct input_row *head; /* NULL once it has run out */
+    bool used;                    /* the head is in the latest merged row */
     bool has_partners;
     struct tally alone, doubled;
 };
@@ -29,7 +29,7 @@ struct merge {
     size_t count;
     enum relation *relations; /* count by count */
     const struct schema *schema;
-    struct row *joined;
+    struct input_row *joined;
 };
 
 static enum relation relate(const struct reader *a, const struct reader *b,
@@ -58,7 +58,7 @@ struct merge *merge_create(struct reader *readers, size_t count)
         .count = count,
         .relations = memory_array(count * count, sizeof *merge->relations),
         .schema = schema,
-        .joined = memory_array(1, row_size(schema->input_count)),
+        .joined = memory_array(1, input_row_size(schema->input_count)),
     };
     for (size_t i = 0; i < count; i++) {
         merge->lanes[i] = (struct lane){.reader = &readers[i], .used = true};
@@ -80,7 +80,7 @@ void merge_destroy(struct merge *merge)
     }
 }
 
-static bool comes_before(const struct row *a, const struct row *b)
+static bool comes_before(const struct input_row *a, const struct input_row *b)
 {
     return a->key != b->key ? a->key < b->key : a->time_ns < b->time_ns;
 }
@@ -112,7 +112,7 @@ static enum relation relation_to_used(const struct merge *merge, size_t index)
     return strongest;
 }
 
-static void count_row(struct tally *tally, const struct row *row)
+static void count_row(struct tally *tally, const struct input_row *row)
 {
     tally->first_line = tally->rows++ == 0 ? row->line : tally->first_line;
 }
@@ -130,8 +130,8 @@ static void absorb(struct merge *merge, struct lane *lane)
 /* Returns how many rows it joined to the first. */
 static size_t join_partners(struct merge *merge, struct lane *first)
 {
-    const struct row *row =
-        memcpy(merge->joined, first->head, row_size(merge->schema->input_count));
+    const struct input_row *row =
+        memcpy(merge->joined, first->head, input_row_size(merge->schema->input_count));
     size_t joined = 0;
     bool has_rival = false;
     for (size_t i = (size_t)(first - merge->lanes) + 1; i < merge->count; i++) {

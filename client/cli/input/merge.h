@@ -12,7 +12,7 @@ struct merge *merge_create(struct reader *readers, size_t count);
 void merge_destroy(struct merge *merge);
 
 struct merged_row {
-    const struct row *row;       /* lasts until the next call */
+    const struct input_row *row; /* lasts until the next call */
     const struct reader *reader; /* the first that it comes from */
     size_t parts;                /* how many rows went into it */
 };

@@ -120,7 +120,7 @@ static bool may_be_dressed(const struct notation *notation, const char *text)
 }
 
 /* The time of the latest row as timestamp_parse takes it. NULL on failure. */
-static const char *time_text(char buffer[DECIMAL_TEXT_SIZE], struct notation *notation)
+static const char *row_time_text(char buffer[DECIMAL_TEXT_SIZE], struct notation *notation)
 {
     const struct binding *binding = notation->binding;
     const char *text = table_cell(notation->table, binding->time);
@@ -153,7 +153,7 @@ bool notation_read_time(int64_t *time_ns, struct notation *notation)
 {
     size_t column = notation->binding->time;
     char buffer[DECIMAL_TEXT_SIZE];
-    const char *text = time_text(buffer, notation);
+    const char *text = row_time_text(buffer, notation);
     if (!text) {
         return false;
     }

@@ -25,7 +25,7 @@ struct course *order_course(struct order *order, size_t key)
     return &order->courses[key];
 }
 
-void order_follow(struct order *order, const struct row *row)
+void order_follow(struct order *order, const struct input_row *row)
 {
     struct course *course = order_course(order, row->key);
     if (course->rows > 0 && row->time_ns != course->latest_ns) {
@@ -64,12 +64,12 @@ uint64_t order_first_disorder(const struct order *order)
     return 0;
 }
 
-static struct row *held_row(const struct order *order, size_t index)
+static struct input_row *held_row(const struct order *order, size_t index)
 {
-    return (struct row *)(void *)(order->held + index * order->row_size);
+    return (struct input_row *)(void *)(order->held + index * order->row_size);
 }
 
-void order_hold(struct order *order, const struct row *row, size_t size)
+void order_hold(struct order *order, const struct input_row *row, size_t size)
 {
     if (order->held_count == order->held_capacity) {
         order->held_capacity = 2 * order->held_capacity + 256;
@@ -114,7 +114,7 @@ void order_arrange(struct order *order, bool by_key)
     free(starts);
 }
 
-const struct row *order_next(struct order *order)
+const struct input_row *order_next(struct order *order)
 {
     return order->next < order->held_count ? held_row(order, order->sequence[order->next++]) : NULL;
 }

@@ -28,7 +28,7 @@ void order_free(struct order *order);
 
 /* Makes it, if the key is new. */
 struct course *order_course(struct order *order, size_t key);
-void order_follow(struct order *order, const struct row *row);
+void order_follow(struct order *order, const struct input_row *row);
 
 /* Whether the times of some key only ever fall. */
 bool order_has_newest_first(const struct order *order);
@@ -36,13 +36,13 @@ bool order_has_newest_first(const struct order *order);
 /* The first line that goes back in a key whose times both rise and fall, or 0. */
 uint64_t order_first_disorder(const struct order *order);
 
-void order_hold(struct order *order, const struct row *row, size_t size);
+void order_hold(struct order *order, const struct input_row *row, size_t size);
 
 /* Reverses the rows of each key that is newest first, those of equal time included: such a file
  * was written from the bottom up. With `by_key`, also puts each key's rows together. */
 void order_arrange(struct order *order, bool by_key);
 
 /* NULL after the last held row. */
-const struct row *order_next(struct order *order);
+const struct input_row *order_next(struct order *order);
 
 #endif

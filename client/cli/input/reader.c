@@ -13,7 +13,7 @@ bool reader_open(struct reader *reader, struct reader_context *context, const ch
 {
     *reader = (struct reader){
         .context = context,
-        .row = memory_array(1, row_size(context->schema->input_count)),
+        .row = memory_array(1, input_row_size(context->schema->input_count)),
     };
     struct table *table = &reader->table;
     if (!table_open(table, path, context->schema, context->options, context->listener) ||
@@ -87,7 +87,7 @@ static bool read_channel(struct reader *reader)
 
 static bool read_time(struct reader *reader)
 {
-    struct row *row = reader->row;
+    struct input_row *row = reader->row;
     if (reader->binding.time == NO_INDEX) {
         row->time_ns = (int64_t)order_course(&reader->order, row->key)->rows + 1;
         return true;
@@ -101,7 +101,7 @@ static bool read_time(struct reader *reader)
 
 static bool read_values(struct reader *reader)
 {
-    struct row *row = reader->row;
+    struct input_row *row = reader->row;
     for (size_t i = 0; i < reader->context->schema->input_count; i++) {
         size_t column = reader->binding.inputs[i];
         if (column == NO_INDEX) {
@@ -218,7 +218,8 @@ static void survey(struct reader *reader)
 static bool hold_rows(struct reader *reader, bool by_key)
 {
     while (read_row(reader)) {
-        order_hold(&reader->order, reader->row, row_size(reader->context->schema->input_count));
+        order_hold(&reader->order, reader->row,
+                   input_row_size(reader->context->schema->input_count));
     }
     order_arrange(&reader->order, by_key);
     return !reader->context->listener->failed;
@@ -251,7 +252,7 @@ bool reader_check(struct reader *reader)
     return !holds || hold_rows(reader, by_key);
 }
 
-const struct row *reader_next(struct reader *reader)
+const struct input_row *reader_next(struct reader *reader)
 {
     if (reader->order.sequence) {
         return order_next(&reader->order);

@@ -21,7 +21,7 @@ struct reader {
     struct binding binding;
     struct notation notation;
     struct order order;
-    struct row *row;
+    struct input_row *row;
 
     uint64_t row_count; /* 0 for a stream */
     bool dates;         /* of a stream, from its first row on */
@@ -37,6 +37,6 @@ void reader_close(struct reader *reader);
 bool reader_check(struct reader *reader);
 
 /* The row lasts until the next call. NULL at the end, or on failure. */
-const struct row *reader_next(struct reader *reader);
+const struct input_row *reader_next(struct reader *reader);
 
 #endif

@@ -1,11 +1,11 @@
 /* One row of a file, read. */
-#ifndef KALMANCTL_ROW_H
-#define KALMANCTL_ROW_H
+#ifndef KALMANCTL_INPUT_ROW_H
+#define KALMANCTL_INPUT_ROW_H
 
 #include <stddef.h>
 #include <stdint.h>
 
-struct row {
+struct input_row {
     int64_t time_ns; /* in a file without times, the row's number within its key, from 1 */
     uint64_t line;
     size_t key;      /* 0 where there are no keys */
@@ -13,9 +13,9 @@ struct row {
     double values[]; /* one for each of the schema's inputs */
 };
 
-static inline size_t row_size(size_t input_count)
+static inline size_t input_row_size(size_t input_count)
 {
-    return sizeof(struct row) + input_count * sizeof(double);
+    return sizeof(struct input_row) + input_count * sizeof(double);
 }
 
 #endif

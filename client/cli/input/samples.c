@@ -130,7 +130,7 @@ static bool has_values(const struct merged_row *merged, const struct schema_chan
     return false;
 }
 
-static bool lacks_a_given(const struct row *row, const struct schema_channel *channel)
+static bool lacks_a_given(const struct input_row *row, const struct schema_channel *channel)
 {
     for (size_t i = 0; i < channel->slot_count; i++) {
         const struct schema_slot *slot = &channel->slots[i];
@@ -185,7 +185,7 @@ bool samples_next(struct sample *sample, struct samples *samples)
         route_row(samples);
     }
 
-    const struct row *row = samples->merged.row;
+    const struct input_row *row = samples->merged.row;
     size_t index = samples->channels[samples->next_channel++];
     const struct schema_channel *channel = &samples->context.schema->channels[index];
     for (size_t i = 0; i < channel->slot_count; i++) {

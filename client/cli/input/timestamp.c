@@ -1,12 +1,12 @@
 #include "timestamp.h"
 
 #include "ascii.h"
+#include "output/time_text.h"
 
 #include <string.h>
 #include <strings.h>
 
-#define SECOND_NS INT64_C(1000000000)
-#define DAY_NS (86400 * SECOND_NS)
+#define DAY_NS (86400 * NS_PER_SECOND)
 
 /* Spreadsheets count days from 1899-12-30. */
 #define SERIAL_EPOCH_S (INT64_C(-25569) * 86400)
@@ -110,12 +110,12 @@ static int64_t unit_by_size(const struct count *count)
     if (count->point >= 15) {
         return 1000;
     }
-    return count->point >= 12 ? 1000000 : SECOND_NS;
+    return count->point >= 12 ? 1000000 : NS_PER_SECOND;
 }
 
 static enum timestamp_status join(int64_t *time_ns, int64_t seconds, int64_t fraction_ns)
 {
-    bool overflows = __builtin_mul_overflow(seconds, SECOND_NS, time_ns) ||
+    bool overflows = __builtin_mul_overflow(seconds, NS_PER_SECOND, time_ns) ||
                      __builtin_add_overflow(*time_ns, fraction_ns, time_ns);
     return overflows ? TIMESTAMP_OUT_OF_RANGE : TIMESTAMP_OK;
 }
@@ -240,31 +240,15 @@ bool timestamp_is_date(const struct timestamp_style *style)
 
 bool timestamp_set_unit(struct timestamp_style *style, const char *name)
 {
-    static const struct {
-        const char *name;
-        int64_t ns;
-    } units[] = {
-        {"ns", 1},
-        {"us", 1000},
-        {"µs", 1000},
-        {"ms", 1000000},
-        {"s", SECOND_NS},
-        {"sec", SECOND_NS},
-        {"min", 60 * SECOND_NS},
-        {"h", 3600 * SECOND_NS},
-        {"d", DAY_NS},
-    };
-
     if (strcasecmp(name, "excel") == 0) {
         style->kind = TIMESTAMP_SERIAL;
         return true;
     }
-    for (size_t i = 0; i < sizeof units / sizeof units[0]; i++) {
-        if (strcasecmp(name, units[i].name) == 0) {
-            style->kind = TIMESTAMP_COUNT;
-            style->unit_ns = units[i].ns;
-            return true;
-        }
+
+    int64_t unit_ns = time_text_unit_ns(name);
+    if (unit_ns > 0) {
+        style->kind = TIMESTAMP_COUNT;
+        style->unit_ns = unit_ns;
     }
-    return false;
+    return unit_ns > 0;
 }

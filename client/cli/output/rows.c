@@ -1,8 +1,8 @@
 #include "rows.h"
 
+#include "grid.h"
 #include "memory.h"
 #include "number.h"
-#include "table.h"
 #include "time_text.h"
 
 #include <math.h>
@@ -19,7 +19,7 @@ struct rows {
     size_t column_count;
     size_t column; /* of the next cell */
     bool started;
-    struct table *table;
+    struct grid *grid;
 };
 
 struct rows *rows_begin(enum format format)
@@ -65,10 +65,10 @@ static void start(struct rows *rows)
 {
     rows->started = true;
     if (rows->format == FORMAT_TABLE) {
-        rows->table = table_create(rows->names, rows->column_count);
+        rows->grid = grid_create(rows->names, rows->column_count);
     }
     for (size_t i = 0; rows->format == FORMAT_TABLE && i < rows->column_count; i++) {
-        table_rank(rows->table, i, rows->ranks[i]);
+        grid_rank(rows->grid, i, rows->ranks[i]);
     }
     for (size_t i = 0; rows->format == FORMAT_CSV && i < rows->column_count; i++) {
         output_csv_text(rows->names[i]);
@@ -106,7 +106,7 @@ void rows_styled_text(struct rows *rows, const char *text, enum style style)
     begin_cell(rows);
     switch (rows->format) {
     case FORMAT_TABLE:
-        table_add(rows->table, text, false, style);
+        grid_add(rows->grid, text, false, style);
         break;
     case FORMAT_CSV:
         output_csv_text(text);
@@ -127,7 +127,7 @@ void rows_numeral(struct rows *rows, const char *text)
 {
     begin_cell(rows);
     if (rows->format == FORMAT_TABLE) {
-        table_add(rows->table, text, true, STYLE_PLAIN);
+        grid_add(rows->grid, text, true, STYLE_PLAIN);
     } else {
         output_string(text);
     }
@@ -163,6 +163,12 @@ void rows_rough(struct rows *rows, double value)
     char text[NUMBER_TEXT_SIZE];
     number_rounded(text, value, NUMBER_ROUGH_DIGITS);
     rows_numeral(rows, text);
+}
+
+void rows_with_deviation(struct rows *rows, double value, double deviation)
+{
+    rows_estimate(rows, value, deviation);
+    rows_rough(rows, deviation);
 }
 
 void rows_score(struct rows *rows, double value)
@@ -206,9 +212,9 @@ void rows_flush(struct rows *rows)
     if (!rows->started && rows->format != FORMAT_TABLE) {
         start(rows);
     }
-    if (rows->table != NULL) {
-        table_leave_room(rows->table);
-        table_print(rows->table);
+    if (rows->grid != NULL) {
+        grid_leave_room(rows->grid);
+        grid_print(rows->grid);
     }
     output_flush();
 }
@@ -221,9 +227,9 @@ void rows_end(struct rows *rows)
     if (!rows->started) {
         start(rows);
     }
-    if (rows->table != NULL) {
-        table_print(rows->table);
-        table_destroy(rows->table);
+    if (rows->grid != NULL) {
+        grid_print(rows->grid);
+        grid_destroy(rows->grid);
     }
     output_flush();
 

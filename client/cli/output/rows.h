@@ -33,6 +33,9 @@ void rows_estimate(struct rows *rows, double value, double deviation);
 void rows_rough(struct rows *rows, double value);
 void rows_score(struct rows *rows, double value);
 
+/* Two cells: an estimate and its deviation. */
+void rows_with_deviation(struct rows *rows, double value, double deviation);
+
 /* A number that is text already, written as it is. In a table a unit may follow it. */
 void rows_numeral(struct rows *rows, const char *text);
 

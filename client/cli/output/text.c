@@ -9,6 +9,11 @@
 
 enum { MAX_GUESS_LENGTH = 64 };
 
+bool text_same(const char *a, const char *b)
+{
+    return a != NULL && b != NULL ? strcmp(a, b) == 0 : a == b;
+}
+
 size_t text_decode(uint32_t *character, const char *text)
 {
     static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};

@@ -6,6 +6,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* Either may be NULL, which equals only itself. */
+bool text_same(const char *a, const char *b);
+
 /* Reads one character. Returns its length in bytes, or 0 if the text is not UTF-8 there. */
 size_t text_decode(uint32_t *character, const char *text);
 

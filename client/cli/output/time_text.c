@@ -86,20 +86,28 @@ size_t time_text_duration(char *text, int64_t duration_ns)
     return (size_t)(stpcpy(stpcpy(end, " "), units[i].name) - text);
 }
 
+int64_t time_text_unit_ns(const char *name)
+{
+    for (size_t i = 0; i < UNIT_COUNT; i++) {
+        if (strcmp(name, units[i].name) == 0) {
+            return units[i].ns;
+        }
+    }
+    return 0;
+}
+
 bool time_text_parse_duration(int64_t *duration_ns, const char *text)
 {
     char *end = NULL;
     long double number = strtold(text, &end);
-    const char *name = *end == '\0' ? "s" : end + strspn(end, " ");
+    int64_t unit_ns = *end == '\0' ? NS_PER_SECOND : time_text_unit_ns(end + strspn(end, " "));
 
-    for (size_t i = 0; i < UNIT_COUNT; i++) {
-        long double ns = roundl(number * (long double)units[i].ns);
-        if (strcmp(name, units[i].name) == 0 && ns >= 1 && ns < 0x1p63L) {
-            *duration_ns = (int64_t)ns;
-            return true;
-        }
+    long double ns = roundl(number * (long double)unit_ns);
+    if (!(ns >= 1 && ns < 0x1p63L)) {
+        return false;
     }
-    return false;
+    *duration_ns = (int64_t)ns;
+    return true;
 }
 
 int64_t time_steady_ns(void)

@@ -17,7 +17,10 @@ size_t time_text(char *text, int64_t time_ns, bool date);
 /* Roughly, in the unit that suits it: "250 ms", "3.5 h". */
 size_t time_text_duration(char *text, int64_t duration_ns);
 
-/* Reads a positive number of seconds, or one with a unit: ns, us, ms, s, min, h or d. */
+/* The length of ns, us, ms, s, min, h or d; 0 for any other name. */
+int64_t time_text_unit_ns(const char *name);
+
+/* Reads a positive number of seconds, or one with such a unit. */
 bool time_text_parse_duration(int64_t *duration_ns, const char *text);
 
 /* Now, on a clock that never jumps. */
