@@ -42,7 +42,7 @@ start_daemon
 
 say "The Nile's yearly flow at Aswan (Cobb 1978), up to 1920"
 run kalmanctl create nile level --set q=1469.1 --set r=15099
-run kalmanctl feed nile nile-to-1920.csv --time year --quiet
+run kalmanctl feed nile nile-to-1920.csv --quiet
 
 say "A simulated pair of prices, y = 1.5 x + 2 plus noise, first half"
 printf '%s\n' 'preset: pairs' 'params: {delta: 1e-6, r: 0.04}' \
@@ -59,7 +59,7 @@ start_daemon
 run kalmanctl list --format table
 
 say "Feeding the whole files: the sessions carry on where they were"
-run kalmanctl feed nile nile.csv --time year --quiet
+run kalmanctl feed nile nile.csv --quiet
 run kalmanctl feed simulated-pair simulated.csv --quiet
 run kalmanctl show nile --format table
 run kalmanctl plot nile

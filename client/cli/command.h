@@ -26,7 +26,7 @@ struct command {
     size_t min_operands, max_operands;
     const char *summary;     /* one line without a full stop */
     const char *description; /* paragraphs, which help wraps */
-    const char *example;     /* one or more lines */
+    const char *example;     /* lines, of which the first stands on its own */
     const struct option_spec *options[COMMAND_MAX_OPTION_LISTS];
     bool patient; /* may keep the daemon busy for long, so it has no time-out by default */
 

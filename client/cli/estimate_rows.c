@@ -12,8 +12,8 @@
 
 enum { MAX_TOLD_ALARMS = 10 };
 
-/* On a narrow terminal the last of these is left out first. */
-enum rank { ESSENTIAL, Z_SCORE, DEVIATION, INNOVATION, NIS, LOGLIK, ONLY_CHANNEL };
+/* On a narrow terminal the last of these is left out first. States and outputs count up from 0. */
+enum rank { ESSENTIAL, Z_SCORE = 1 << 16, DEVIATION, INNOVATION, NIS, LOGLIK, ONLY_CHANNEL };
 
 const struct option_spec estimate_rows_covariance_option[] = {
     {.name = "covariance", .help = "add a column cov_A_B for each pair of states"},
@@ -64,10 +64,23 @@ static void fill_origin(struct rows *rows, const Kalmand__V1__ModelInfo *model, 
     rows_styled_text(rows, kalmand_status_name(status), style);
 }
 
+/* Outputs outlast states, which in a model that has both are often mere workings. Within each kind
+ * the earlier ones stay. */
+static unsigned rank_quantity(const Kalmand__V1__ModelInfo *model, size_t index)
+{
+    size_t outputs = 0;
+    for (size_t i = 0; i < model->n_quantities; i++) {
+        outputs += model->quantities[i]->output != 0;
+    }
+    size_t states = model->n_quantities - outputs;
+    return (unsigned)(index < states ? outputs + index : index - states);
+}
+
 static void name_quantities(struct rows *rows, const Kalmand__V1__ModelInfo *model)
 {
     for (size_t i = 0; i < model->n_quantities; i++) {
         rows_column(rows, "%s", model->quantities[i]->name);
+        rows_rank(rows, rank_quantity(model, i));
         rows_column(rows, "%s_sd", model->quantities[i]->name);
         rows_rank(rows, DEVIATION);
     }

@@ -49,6 +49,36 @@ int invocation_misuse(const struct invocation *call, const char *format, ...)
 
 /* ---- Finding commands and options ---- */
 
+/* For words that people try, and that no spelling leads from. */
+struct advice {
+    const char *word, *text;
+};
+
+static const struct advice command_advice[] = {
+    {"ls", "'list' lists the sessions"},
+    {"rm", "'delete' removes a session"},
+    {"push", "'feed' sends samples, as in: echo 21.4 | kalmanctl feed NAME -"},
+    {"token", "the daemon makes tokens: see 'kalmand token --help'"},
+    {"restore", "to restore a backup, start kalmand on it with --db"},
+    {0},
+};
+
+static const struct advice option_advice[] = {
+    {"token",
+     "other users can read a command line: put the token in KALMAND_TOKEN, or use --token-file"},
+    {"json", "write --format json"},
+    {"csv", "write --format csv"},
+    {0},
+};
+
+static const char *find_advice(const struct advice *list, const char *word)
+{
+    while (list->word != NULL && strcmp(list->word, word) != 0) {
+        list++;
+    }
+    return list->text;
+}
+
 static const struct option_spec *find_in_list(const struct option_spec *list,
                                               struct text_guess *name)
 {
@@ -86,7 +116,10 @@ static bool choose_command(struct invocation *call, const char *word)
         }
         text_guess_offer(&guess, (*each)->name);
     }
-    if (guess.best != NULL) {
+    const char *advice = find_advice(command_advice, word);
+    if (advice != NULL) {
+        invocation_misuse(call, "unknown command '%s'; %s", word, advice);
+    } else if (guess.best != NULL) {
         invocation_misuse(call, "unknown command '%s'; did you mean '%s'?", word, guess.best);
     } else {
         invocation_misuse(call, "unknown command '%s'", word);
@@ -138,9 +171,10 @@ static const struct option_spec *identify_option(const struct invocation *call, 
     struct text_guess guess = {.word = name};
     const struct option_spec *spec = find_option(call->command, &guess);
 
-    if (strcmp(name, "token") == 0) {
-        invocation_misuse(call, "other users can read a command line: put the token in "
-                                "KALMAND_TOKEN, or use --token-file");
+    const char *advice = find_advice(option_advice, name);
+    if (spec == NULL && advice != NULL) {
+        /* Not the whole word, whose value may be a secret. */
+        invocation_misuse(call, "unknown option '--%s'; %s", name, advice);
     } else if (spec == NULL && guess.best != NULL) {
         invocation_misuse(call, "unknown option '%s'; did you mean '--%s'?", word, guess.best);
     } else if (spec == NULL) {
@@ -224,7 +258,8 @@ static bool check_operands(const struct invocation *call)
         return true;
     }
     if (call->operand_count < command->min_operands) {
-        invocation_misuse(call, "%s needs %s", command->name, command->operands);
+        invocation_misuse(call, "%s needs %s, as in: %.*s", command->name, command->operands,
+                          (int)strcspn(command->example, "\n"), command->example);
         return false;
     }
     if (call->operand_count > command->max_operands) {

@@ -38,6 +38,27 @@ bool pages_open(struct pages *pages, struct invocation *call, const Kalmand__V1_
     return true;
 }
 
+static Kalmand__V1__Response *receive_next(struct pages *pages)
+{
+    struct kalmand_error err;
+    Kalmand__V1__Response *next = kalmand_receive(pages->call->client, pages->id, &err);
+    if (next != NULL) {
+        return next;
+    }
+    if (pages->renewal == NULL || err.code != KALMAND_DISCONNECTED) {
+        server_report(&err);
+        return NULL;
+    }
+
+    report_warning("%s; connecting again", err.message);
+    next = server_call(pages->call, pages->renewal);
+    if (next != NULL) {
+        pages->id = next->id;
+        report_note("Connected.");
+    }
+    return next;
+}
+
 static bool advance(struct pages *pages)
 {
     if (pages->current == NULL) {
@@ -48,7 +69,7 @@ static bool advance(struct pages *pages)
         return false;
     }
 
-    Kalmand__V1__Response *next = server_receive(pages->call, pages->id);
+    Kalmand__V1__Response *next = receive_next(pages);
     if (next == NULL) {
         pages->failed = true;
         return false;

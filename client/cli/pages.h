@@ -12,6 +12,9 @@ struct pages {
     uint64_t id;
     Kalmand__V1__Response *first, *current;
     bool failed;
+
+    /* Set it for a watch: the request to make again after a lost connection. */
+    const Kalmand__V1__Request *renewal;
 };
 
 /* Sends the request and waits for the first page. `source` is the model that the request carries,

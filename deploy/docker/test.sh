@@ -123,7 +123,7 @@ try_first_start() {
 
 try_feeding() {
     say "Feeding the Nile, and the simulated streams of compose.yaml for 10 s each"
-    ctl feed nile - --model level --time year --quiet < "$root/client/examples/nile.csv"
+    ctl feed nile - --model level --quiet < "$root/client/examples/nile.csv"
     ctl history nile --format csv > "$home/before.csv"
     [ "$(wc -l < "$home/before.csv")" = 101 ] || fail "the Nile's 100 years did not arrive"
 

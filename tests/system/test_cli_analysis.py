@@ -209,3 +209,21 @@ def test_watch_shows_rows_at_once_and_fails_when_the_session_goes(daemon, watch)
 
     daemon.ctl("delete", name)
     assert watcher.wait(PATIENCE_S) == 1
+
+
+def test_watch_carries_on_after_a_restart(daemon, watch):
+    name = fed(daemon, WALK, THREE)
+    watcher = watch(name, "--count", 1, "--format", "json")
+    daemon.stop()
+    daemon.start(same_port=True)
+    assert "connecting again" in watcher.stderr.readline()
+    assert watcher.stderr.readline() == "Connected.\n"
+
+    daemon.feed(name, "time,z\n4,4\n")
+    assert json.loads(watcher.communicate(timeout=PATIENCE_S)[0])["time"] == 4
+
+
+def test_watch_gives_up_on_a_daemon_that_stays_away(daemon, watch):
+    watcher = watch(fed(daemon, WALK, THREE), "--timeout", "500ms")
+    daemon.stop()
+    assert watcher.wait(PATIENCE_S) == 1 and "no daemon at" in watcher.stderr.read()

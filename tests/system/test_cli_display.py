@@ -73,6 +73,21 @@ def test_a_narrow_terminal_loses_the_least_useful_columns(daemon, ramp):
     assert "loglik" not in heading and "loglik" in daemon.ctl("history", ramp, "--format", "table")
 
 
+def test_a_wide_model_keeps_its_outputs_on_the_screen(daemon):
+    fixes = daemon.file("time,lat,lon\n1,53.4441,-2.9251\n2,53.4442,-2.9253\n", ".csv")
+    command = daemon.command("feed", "bus", fixes, "--model", "gps")
+    _, heading, *rows = on_terminal(command, NO_COLOR="1").splitlines()
+
+    assert max(map(len, [heading, *rows])) <= 80
+    assert {"lat", "lon", "speed", "course"} <= set(heading.split())
+
+
+def test_a_table_does_not_end_with_its_heading(daemon):
+    steady = daemon.file("value\n" + "1\n" * 500, ".csv")  # as many rows as a table holds back
+    shown = daemon.ctl("feed", "steady", steady, "--model", "level", "--format", "table")
+    assert shown.count("status") == 1
+
+
 @pytest.mark.parametrize("columns, lines", [(50, 20), (80, 24), (200, 40)])
 def test_a_plot_fits_the_terminal(daemon, ramp, columns, lines):
     shown = on_terminal(daemon.command("plot", ramp), columns, lines, NO_COLOR="1").splitlines()

@@ -88,10 +88,11 @@ def test_an_unknown_deviation_is_inf_or_null(daemon):
     assert shown["sd"] == {"level": None} and shown["time"] is None
 
 
-def test_the_shown_source_makes_the_same_model(daemon):
+def test_the_shown_model_text_makes_the_same_model(daemon):
     name = daemon.create("level", "--set", "q=7")
-    copy = daemon.create(daemon.file(daemon.ctl("show", name, "--source"), ".yaml"))
+    copy = daemon.create(daemon.file(daemon.ctl("show", name, "--model-text"), ".yaml"))
     assert daemon.json("show", copy)["params"]["q"] == 7
+    assert daemon.json("show", name)["model_text"] == daemon.ctl("show", name, "--model-text")
 
 
 def test_list_follows_pages_and_prefixes(daemon):

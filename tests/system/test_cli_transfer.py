@@ -177,7 +177,7 @@ def test_stats_read_the_same_in_each_format(daemon, wire):
     sent = wire.call("stats").stats
     names = [stat.name for stat in sent]
     rows = daemon.rows("stats")
-    assert [(row["name"], row["meaning"]) for row in rows] == [(s.name, s.help) for s in sent]
+    assert [(row["name"], row["help"]) for row in rows] == [(s.name, s.help) for s in sent]
 
     document = daemon.json("stats")
     assert list(document) == names and 1234 in document.values()

@@ -222,3 +222,10 @@ def test_text_from_a_file_stays_text(daemon):
 def test_a_wrong_flag_is_a_usage_error(daemon, flags):
     done = attempt(daemon, "s", THREE, *flags)
     assert done.returncode == 2 and "feed --help" in done.stderr
+
+
+def test_a_file_may_be_named_without_its_extension(daemon):
+    x, y = (daemon.file(f"time,Close\n1,{price}\n", ".csv") for price in (2, 6))
+    row, = daemon.rows("feed", "pair", x, y, "--model", "pairs", "--measured",
+                       "--map", f"x={x.stem}:Close", "--map", f"y={y.stem}:Close")
+    assert (row["x_given"], row["y_measured"]) == ("2", "6")

@@ -182,9 +182,9 @@ const struct command command_feed = {
         "A file is checked whole before anything is sent, and reversed if it is newest first. "
         "Leading rows that the session has already passed are skipped, so a file that has grown "
         "can be fed again. A pipe on standard input is answered line by line.",
-    .example = "kalmanctl feed nile nile.csv --model level --time year\n"
+    .example = "kalmanctl feed nile nile.csv --model level\n"
                "kalmanctl feed cola KO.csv PEP.csv --model pairs \\\n"
-               "    --map x=KO.csv:Close --map y=PEP.csv:Close\n"
+               "    --map x=KO:Close --map y=PEP:Close\n"
                "tail -f sensor.log | kalmanctl feed room - --columns time,value",
     .options = {feed_option_specs, model_source_options, estimate_rows_covariance_option,
                 estimate_rows_sample_options},

@@ -40,9 +40,22 @@ const struct option_spec feed_option_specs[] = {
 
 /* ---- Columns ---- */
 
-static bool names_file(const char *text, const char *name)
+/* What follows the first `length` bytes of the name and a colon; NULL if the text starts otherwise.
+ */
+static const char *after_name(const char *text, const char *name, size_t length)
 {
-    return strncmp(text, name, strlen(name)) == 0 && text[strlen(name)] == ':';
+    return strncmp(text, name, length) == 0 && text[length] == ':' ? text + length + 1 : NULL;
+}
+
+/* The same for the last part of a path, with or without its extension. */
+static const char *after_short_name(const char *text, const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    const char *name = slash ? slash + 1 : path;
+    const char *dot = strrchr(name, '.');
+
+    const char *rest = after_name(text, name, strlen(name));
+    return rest || !dot ? rest : after_name(text, name, (size_t)(dot - name));
 }
 
 /* A colon may also be part of a column's name, so it counts only after the name of an operand. */
@@ -50,16 +63,17 @@ static bool split_place(struct input_map *map, const struct input_options *input
 {
     size_t matches = 0;
     map->column = text;
+
     for (size_t i = 0; i < input->path_count; i++) {
         const char *path = input->paths[i];
-        const char *slash = strrchr(path, '/');
-        bool whole = names_file(text, path);
-        if (whole || (slash && names_file(text, slash + 1))) {
+        const char *after_path = after_name(text, path, strlen(path));
+        const char *column = after_path ? after_path : after_short_name(text, path);
+        if (column) {
             map->path = path;
-            map->column = text + strlen(whole ? path : slash + 1) + 1;
+            map->column = column;
             matches++;
         }
-        if (whole) {
+        if (after_path) {
             return true;
         }
     }

@@ -235,12 +235,18 @@ bool feed_pipeline_add(struct feed_pipeline *pipeline, struct feed_session *sess
     return true;
 }
 
-bool feed_pipeline_drain(struct feed_pipeline *pipeline)
+static bool receive_all(struct feed_pipeline *pipeline)
 {
     bool ok = !pipeline->failed && send_gathered(pipeline);
     while (ok && pipeline->blocks_answered < pipeline->blocks_sent) {
         ok = receive_oldest(pipeline);
     }
+    return ok;
+}
+
+bool feed_pipeline_drain(struct feed_pipeline *pipeline)
+{
+    bool ok = receive_all(pipeline);
     if (pipeline->rows) {
         estimate_rows_flush(pipeline->rows);
     }
@@ -249,11 +255,11 @@ bool feed_pipeline_drain(struct feed_pipeline *pipeline)
 
 bool feed_pipeline_end(struct feed_pipeline *pipeline)
 {
-    struct kalmand_error err;
-    bool ok = feed_pipeline_drain(pipeline) &&
-              (kalmand_flush(pipeline->call->client, &err) == KALMAND_OK || fail(pipeline, &err));
-
+    bool ok = receive_all(pipeline);
     estimate_rows_end(pipeline->rows);
+
+    struct kalmand_error err;
+    ok = ok && (kalmand_flush(pipeline->call->client, &err) == KALMAND_OK || fail(pipeline, &err));
     if (pipeline->refused > 0) {
         report_warning("%" PRIu64 " of %" PRIu64 " samples refused", pipeline->refused,
                        pipeline->samples_answered);

@@ -52,8 +52,12 @@ static void print_rows(const Kalmand__V1__FitResponse *fit, enum format format)
 
     report_note("Log-likelihood %.2f over %" PRIu64 " samples; it was %.2f.", fit->loglik,
                 fit->samples, fit->initial_loglik);
-    report_note(fit->applied ? "The session uses these values from now on."
-                             : "The session is unchanged.");
+    if (fit->applied) {
+        report_note("The session uses these values for its next samples. To redo the past ones,");
+        report_note("reset it and feed them again.");
+    } else {
+        report_note("The session is unchanged; --apply retunes it.");
+    }
 }
 
 static void print_result(const Kalmand__V1__FitResponse *fit, enum format format)
@@ -126,7 +130,8 @@ const struct command command_fit = {
     .description = "Finds the maximum-likelihood values of the named params from the session's "
                    "stored samples, with their standard errors. 'show' lists the params.\n"
                    "With --apply, earlier history stays as it was answered.",
-    .example = "kalmanctl fit nile q r --apply",
+    .example = "kalmanctl fit nile q r\n"
+               "kalmanctl fit prices delta r --to 2023-12-31 --apply",
     .options = {options, range_options},
     .patient = true,
     .run = run,

@@ -8,7 +8,7 @@
 static const struct option_spec options[] = {
     {.name = "covariance", .help = "print the covariance matrix too"},
     {.name = "map", .help = "print only the landmarks, as a table or as CSV"},
-    {.name = "source",
+    {.name = "model-text",
      .help = "print only the model in force, with its preset and params merged in"},
     {0},
 };
@@ -41,7 +41,7 @@ static int print_session(const Kalmand__V1__ShowResponse *show, const struct inv
         return server_report_malformed();
     }
 
-    if (option_given(call, "source")) {
+    if (option_given(call, "model-text")) {
         output_lines(show->model_text);
     } else if (call->format == FORMAT_JSON) {
         show_document(show);

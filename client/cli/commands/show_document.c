@@ -121,6 +121,7 @@ void show_document(const Kalmand__V1__ShowResponse *show)
     add_session(document, show->session);
     document_set(document, "spacing_s", document_time(show->spacing_ns, false));
     document_set(document, "params", describe_params_json(show->model));
+    document_set(document, "model_text", document_text(show->model_text));
     add_estimate(document, show);
     if (show->n_landmarks > 0) {
         document_set(document, "landmarks", show_map_json(show));

@@ -16,7 +16,7 @@ static void print_document(const Kalmand__V1__StatsResponse *answer)
 static void print_rows(const Kalmand__V1__StatsResponse *answer, enum format format)
 {
     struct rows *rows = rows_begin(format);
-    rows_columns(rows, "name value meaning");
+    rows_columns(rows, "name value help");
     rows_rank(rows, 1);
 
     for (size_t i = 0; i < answer->n_stats; i++) {

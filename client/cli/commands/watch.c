@@ -66,6 +66,8 @@ static int run(struct invocation *call)
     if (!pages_open(&pages, call, &request, NULL)) {
         return EXIT_FAILURE;
     }
+    pages.renewal = &request;
+
     report_note("Watching '%s'. Ctrl-C stops.", watch.session);
     print_updates(call, &pages, limit);
     return pages_close(&pages);
@@ -80,8 +82,10 @@ const struct command command_watch = {
     .description = "Prints the latest estimate whenever the session moves. If samples come faster "
                    "than they are read, it skips ahead and never slows the source; 'history' has "
                    "every row.\n"
-                   "It ends with an error if the session is deleted or the daemon stops.",
+                   "It carries on when the daemon restarts. It ends with an error if the session "
+                   "is deleted, or the daemon stays away for 30 s or --timeout.",
     .example = "kalmanctl watch boiler --format json",
     .options = {options, estimate_rows_covariance_option, estimate_rows_sample_options},
+    .patient = true,
     .run = run,
 };

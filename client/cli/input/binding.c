@@ -113,7 +113,7 @@ static bool bind_name(size_t *column, struct binder *binder, const char *name,
     }
     *column = search.index;
     binder->taken[search.index] = true;
-    if (search.match == NAME_SIMILAR) {
+    if (search.match <= NAME_SIMILAR) {
         tell_of_choice(table, name, search.index);
     }
     return true;

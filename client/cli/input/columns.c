@@ -57,13 +57,22 @@ void column_observe(struct column *column, const char *cell)
 {
     enum content content = content_of(cell);
     column->counts[content]++;
-    if (content == CONTENT_NUMBER && is_instant(cell)) {
-        double value = strtod(cell, NULL);
-        column->rose |= column->instants > 0 && value > column->previous;
-        column->fell |= column->instants > 0 && value < column->previous;
-        column->previous = value;
-        column->instants++;
+
+    bool instant = content == CONTENT_NUMBER && is_instant(cell);
+    bool year = strspn(cell, "0123456789") == 4 && cell[4] == '\0';
+    if (!instant && !year) {
+        return;
     }
+
+    double value = strtod(cell, NULL);
+    if (column->instants + column->years > 0) {
+        column->rose |= value > column->previous;
+        column->fell |= value < column->previous;
+        column->stood |= value == column->previous;
+    }
+    column->previous = value;
+    column->instants += instant;
+    column->years += year;
 }
 
 size_t column_filled(const struct column *column)

@@ -16,8 +16,9 @@ struct column {
 
     size_t counts[CONTENT_KINDS];
     size_t instants; /* numbers that could be Unix times or compact dates */
-    double previous;
-    bool rose, fell;
+    size_t years;    /* numbers of four digits */
+    double previous; /* the latest of either kind */
+    bool rose, fell, stood;
 };
 
 /* Start from zero. */

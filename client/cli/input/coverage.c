@@ -53,33 +53,35 @@ static const char *find_lacking(const struct files *files, const struct schema_c
     return NULL;
 }
 
-static bool refuse_file(const struct table *table, const char *wanted, const char *example)
+static bool refuse_file(const struct files *files, const struct table *table, const char *wanted,
+                        const char *example)
 {
-    struct listener *listener = table_listener(table);
     if (table->columns.items[0].label_count == 0 && table->layout.header_line == 0) {
-        return listener_fail(listener,
+        return listener_fail(files->listener,
                              "%s has no header to show which column is %s; name its %zu columns "
                              "with --columns A,B,...",
                              table_name(table), wanted, table->columns.count);
     }
-    return listener_fail(listener,
-                         "%s has no column for %s; its columns are %s. Choose with --map %s=COLUMN",
-                         table_name(table), wanted, columns_list(&table->columns).text, example);
+    return listener_fail(files->listener,
+                         "%s has no column for %s; its columns are %s. Choose with --map %s=%s",
+                         table_name(table), wanted, columns_list(&table->columns).text, example,
+                         files->count > 1 ? "FILE:COLUMN" : "COLUMN");
 }
 
-/* Names the measured fields, or the givens of a model that has none. */
+/* Names the measured fields, and the required givens that have no column. */
 static bool refuse_as_useless(const struct files *files, const struct table *table)
 {
     const struct schema *schema = files->schema;
     struct name_list wanted = {0};
-    for (int measured = 1; measured >= 0 && wanted.count == 0; measured--) {
-        for (size_t i = 0; i < schema->input_count; i++) {
-            if (schema->inputs[i].measured == measured) {
-                name_list_add(&wanted, schema->inputs[i].name);
-            }
+    for (size_t i = 0; i < schema->input_count; i++) {
+        const struct schema_input *input = &schema->inputs[i];
+        if (input->measured || (input->required && !has_column(files, i))) {
+            name_list_add(&wanted, input->name);
         }
     }
-    return refuse_file(table, wanted.text, wanted.count == 1 ? wanted.text : "FIELD");
+
+    const char *names = wanted.count > 0 ? wanted.text : "the model";
+    return refuse_file(files, table, names, wanted.count == 1 ? wanted.text : "FIELD");
 }
 
 static bool check_file(const struct files *files, const struct reader *reader)
@@ -109,7 +111,7 @@ static bool check_map(const struct files *files, const struct input_map *map)
     const struct table *table = &files->readers[0].table;
     return listener_fail(files->listener, "no file has a column \"%s\"; those of %s are %s%s",
                          map->column, table_name(table), columns_list(&table->columns).text,
-                         strchr(map->column, ':') ? ". Before a colon, give a file's whole name"
+                         strchr(map->column, ':') ? ". What is before the colon names no file"
                                                   : "");
 }
 
@@ -140,7 +142,7 @@ static bool check_channels(bool *fed, const char **lacking, const struct files *
         fed[i] = is_fed(files, &files->schema->channels[i]);
         lacking[i] = find_lacking(files, &files->schema->channels[i]);
         if (fed[i] && lacking[i] && !routed) {
-            return refuse_file(table, lacking[i], lacking[i]);
+            return refuse_file(files, table, lacking[i], lacking[i]);
         }
         any_fed = any_fed || fed[i];
     }

@@ -46,6 +46,21 @@ static const struct {
     {NULL, NULL},
 };
 
+/* Other labels for the names that presets take. */
+static const struct {
+    const char *name, *stem;
+} synonyms[] = {{"lat", "latitude"}, {"lon", "longitude"}, {"lon", "long"}, {"lon", "lng"}};
+
+static bool is_synonym(const char *stem, const char *name)
+{
+    for (size_t i = 0; i < sizeof synonyms / sizeof synonyms[0]; i++) {
+        if (strcmp(synonyms[i].name, name) == 0 && strcmp(synonyms[i].stem, stem) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* The letters and digits before any bracket, in lower case. */
 static void find_stem(char stem[STEM_SIZE], const char *label)
 {
@@ -69,7 +84,10 @@ enum name_match name_match(const char *label, const char *name)
     find_stem(label_stem, label);
     find_stem(name_stem, name);
     bool comparable = *name_stem != '\0' && !strpbrk(name, "([");
-    return comparable && strcmp(label_stem, name_stem) == 0 ? NAME_SIMILAR : NAME_DIFFERENT;
+    if (comparable && strcmp(label_stem, name_stem) == 0) {
+        return NAME_SIMILAR;
+    }
+    return is_synonym(label_stem, name) ? NAME_SYNONYM : NAME_DIFFERENT;
 }
 
 static bool is_listed(const char *stem, size_t length, const char *const *names)

@@ -7,6 +7,7 @@
 /* A better match compares greater. */
 enum name_match {
     NAME_DIFFERENT,
+    NAME_SYNONYM, /* such as latitude for lat */
     NAME_SIMILAR, /* but for spaces, punctuation and a unit in brackets */
     NAME_OTHER_CASE,
     NAME_EXACT,

@@ -21,12 +21,18 @@ struct samples {
     double *values;
 };
 
-static bool check_map_name(const struct reader_context *context, const char *name)
+static bool check_map_name(const struct reader_context *context, const struct input_map *map)
 {
     const struct schema *schema = context->schema;
+    const char *name = map->name;
     if (!name || strcmp(name, "channel") == 0 || schema_find_input(schema, name) != NO_INDEX) {
         return true;
     }
+    if (schema_find_input(schema, map->column) != NO_INDEX) {
+        return listener_fail(context->listener, "--map takes the field first: --map %s=%s",
+                             map->column, name);
+    }
+
     struct name_list known = {0};
     for (size_t i = 0; i < schema->input_count; i++) {
         name_list_add(&known, schema->inputs[i].name);
@@ -41,7 +47,7 @@ static bool open_and_check(struct samples *samples)
     struct reader_context *context = &samples->context;
     const struct input_options *options = context->options;
     for (size_t i = 0; i < options->map_count; i++) {
-        if (!check_map_name(context, options->maps[i].name)) {
+        if (!check_map_name(context, &options->maps[i])) {
             return false;
         }
     }

@@ -22,6 +22,7 @@ void schema_add_slot(struct schema *schema, const char *name, enum slot_role rol
         schema->inputs[input] = (struct schema_input){.name = name};
     }
     schema->inputs[input].measured |= role == SLOT_FIELD;
+    schema->inputs[input].required |= role == SLOT_REQUIRED_GIVEN;
 
     struct schema_channel *channel = &schema->channels[schema->channel_count - 1];
     channel->slots = memory_resize(channel->slots, channel->slot_count + 1, sizeof *channel->slots);

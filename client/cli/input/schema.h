@@ -26,7 +26,7 @@ struct schema_channel {
 /* A field or a given, once for all the channels that share its name. */
 struct schema_input {
     const char *name;
-    bool measured;
+    bool measured, required; /* as a field, and as a given without a default */
 };
 
 /* Start from zero. Names are borrowed. */

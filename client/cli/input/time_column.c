@@ -3,7 +3,7 @@
 #include <string.h>
 
 /* Stronger evidence compares greater. */
-enum evidence { NO_EVIDENCE, LARGE_NUMBERS, TIMES_OF_DAY, LIKELY_NAME_OR_DATES, PLAIN_NAME };
+enum evidence { NO_EVIDENCE, YEARS, LARGE_NUMBERS, TIMES_OF_DAY, LIKELY_NAME_OR_DATES, PLAIN_NAME };
 
 static bool holds(const struct column *column, enum content content)
 {
@@ -14,6 +14,13 @@ static bool holds_instants(const struct column *column)
 {
     return column->instants > 0 && column->instants == column_filled(column) &&
            !(column->rose && column->fell);
+}
+
+/* Where a year comes twice, it is only a part of the date. */
+static bool holds_years(const struct column *column)
+{
+    return column_match(column, "year") != NAME_DIFFERENT &&
+           column->years == column_filled(column) && column->rose != column->fell && !column->stood;
 }
 
 static enum name_time rank_labels(const struct column *column)
@@ -57,7 +64,10 @@ static enum evidence weigh(const struct column *column, bool name_only, bool alo
     if (rank == NAME_LIKELY_TIME || (!name_only && holds(column, CONTENT_DATE))) {
         return LIKELY_NAME_OR_DATES;
     }
-    return !name_only && holds_instants(column) ? LARGE_NUMBERS : NO_EVIDENCE;
+    if (!name_only && holds_instants(column)) {
+        return LARGE_NUMBERS;
+    }
+    return !name_only && holds_years(column) ? YEARS : NO_EVIDENCE;
 }
 
 bool time_column_find(struct binding *binding, const struct table *table,

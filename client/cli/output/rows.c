@@ -179,7 +179,7 @@ void rows_score(struct rows *rows, double value)
     }
     char text[NUMBER_TEXT_SIZE];
     snprintf(text, sizeof text, "%.2f", value);
-    rows_numeral(rows, text);
+    rows_numeral(rows, strcmp(text, "-0.00") == 0 ? "0.00" : text);
 }
 
 void rows_blank(struct rows *rows)

@@ -114,6 +114,15 @@ START_TEST(rows_come_out_in_each_format)
     ck_assert_str_eq(printed(), layouts[_i]);
 }
 
+START_TEST(a_score_that_rounds_to_zero_has_no_sign)
+{
+    struct rows *rows = rows_begin(FORMAT_TABLE);
+    rows_columns(rows, "bias");
+    rows_score(rows, -0.004);
+    rows_end(rows);
+    ck_assert_str_eq(printed(), "bias\n0.00\n");
+}
+
 START_TEST(csv_without_rows_still_has_its_header)
 {
     struct rows *rows = rows_begin(FORMAT_CSV);
@@ -222,6 +231,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, lines_keep_their_ends_and_tabs);
     tcase_add_test(tests, a_paragraph_wraps_at_the_terminals_width);
     tcase_add_loop_test(tests, rows_come_out_in_each_format, 0, COUNT_OF(layouts));
+    tcase_add_test(tests, a_score_that_rounds_to_zero_has_no_sign);
     tcase_add_test(tests, csv_without_rows_still_has_its_header);
     tcase_add_test(tests, a_live_table_repeats_its_heading_only_when_it_widens);
     tcase_add_test(tests, a_document_is_json_with_short_numbers_and_exact_times);

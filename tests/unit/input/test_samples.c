@@ -25,6 +25,14 @@ static const struct trial columns[] = {
      .error = "no column \"b\"; its columns are time, a"},
     {{"time,a\n1,2\n"}, .maps = {{"valeu", NULL, "a"}}, .error = "the model takes only value"},
 
+    {{"time,a\n1,2\n"}, .maps = {{"a", NULL, "value"}}, .error = "first: --map value=a"},
+    {{"time,KO,PEP\n1,2,3\n"}, .model = PAIRS, .error = "no column for y, x;"},
+    {{"time,Longitude,Latitude\n1,2,3\n"},
+     .model = "main: lat lon",
+     .samples = "1 3 2",
+     .note = "taking lon"},
+    {{"time,lat,long,lon [deg]\n1,2,3,4\n"}, .model = "main: lat lon", .samples = "1 2 4"},
+
     /* A lone spare column. */
     {{"time,price\n1,2\n"}, .samples = "1 2", .note = ""},
     {{"time,ticker,price\n1,KO,2\n"}, .samples = "1 2", .note = "from column \"price\""},
@@ -49,6 +57,10 @@ static const struct trial columns[] = {
      .samples = "1700000000 1; 1700000060 2",
      .note = "taking the time from column \"at\""},
     {{"x,y\n1700000000,1\n"}, .model = PAIRS, .samples = "#1 1 1700000000"},
+    {{"Year,flow\n1871,5\n1873,6\n"}, .samples = "1871 5; 1873 6", .note = ""},
+    {{"year,month,value\n1871,11,5\n1871,12,6\n1872,1,7\n"}, .samples = "#1 5; #2 6; #3 7"},
+    {{"year,day,value\n1871,2024-01-05,5\n1872,2024-01-06,6\n"},
+     .samples = "2024-01-05 5; 2024-01-06 6"},
     {{"t,z\n20,7\n"}, .model = "main: t z", .samples = "#1 20 7"},
     {{"T,z\n20,7\n"}, .model = "main: z !T", .samples = "#1 7 20"},
     {{"date,T\n2024-01-05,20\n"}, .samples = "2024-01-05 20"},
@@ -175,7 +187,9 @@ static const struct trial merges[] = {
      .maps = {{"x", NULL, "CO"}},
      .error = "no file has a column \"CO\""},
     {{"time,value\n1,1\n", "value\n2\n"}, .error = "b.csv has no time column"},
-    {{"time,value\n1,1\n", "time,a,b\n2,2,2\n"}, .error = "b.csv has no column for value"},
+    {{"time,value\n1,1\n", "time,a,b\n2,2,2\n"},
+     .error = "b.csv has no column for value; its columns are time, a, b. Choose with --map "
+              "value=FILE:"},
     {{"time,value\n1,1\n", "time,value\n2,x\n"}, .error = "b.csv, line 2"},
 };
 
