@@ -6,7 +6,7 @@ A message on sensors/NAME goes to the session NAME, and its estimate to estimate
     mosquitto_pub -t sensors/room -m '{"value": 21.4}'
 
 A message is a JSON object of the model's fields, with null for a missing one. It may also have a
-"time" in seconds and a "channel".
+"time", in seconds or ISO 8601, and a "channel".
 """
 from __future__ import annotations
 

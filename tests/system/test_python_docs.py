@@ -1,9 +1,5 @@
 """The code on docs/python.md runs as it is written."""
-import math
 import re
-
-import numpy as np
-import pandas as pd
 
 from daemon import ROOT
 from python_client import kalmand
@@ -12,7 +8,7 @@ from python_client import kalmand
 def test_the_manuals_examples_run(daemon, monkeypatch, capsys):
     monkeypatch.setenv("KALMAND_SERVER", daemon.address)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
-    exec("".join(blocks), {"math": math, "np": np, "pd": pd})
+    exec("".join(blocks), {})
     assert capsys.readouterr().out.startswith("21.4\nok 0.3 ")
     with kalmand.connect() as client:
         assert {s.name: s.samples for s in client.sessions()} == {

@@ -69,6 +69,13 @@ def test_times_may_be_a_column(client):
     assert session.push(value=1, time=when[0]).time_ns == NEW_YEAR_S * 10**9
 
 
+def test_iso_dates_need_no_parsing(client):
+    session = client.open("s", "level")
+    rows = session.feed(pd.Series([1, 2], ["2024-01-01", "2024-01-02"]))
+    assert rows.time.iloc[0].timestamp() == NEW_YEAR_S
+    assert [row.time.day for row in session.history(start="2024-01-02")] == [2]
+
+
 def test_a_channel_column_routes_rows(client):
     frame = pd.DataFrame({"channel": pd.Categorical(["first", "second"]),
                           "u": [2, None], "v": [None, 4]})
@@ -88,7 +95,7 @@ def test_missing_values_of_any_dtype_are_predicted(client):
 def test_a_bad_frame_names_its_cause(client):
     session = client.open("s", "level")
     for frame, cause in [
-        (pd.Series([1], ["2024-01-01"]), "index holds '2024-01-01'.* pandas.to_datetime"),
+        (pd.Series([1], ["01/02/2024"]), "index holds '01/02/2024'.* pandas.to_datetime"),
         (pd.Series([1], pd.MultiIndex.from_tuples([(1, 2)])), "index holds"),
         (pd.Series([1, 2], pd.to_datetime(["2024", None])), "time of row 1 is missing"),
         (pd.Series([1, "n/a"]), "'value' must be a number.* not 'n/a'"),

@@ -182,3 +182,9 @@ def test_a_server_of_another_kind_is_reported(reply, error):
         threading.Thread(target=answer, daemon=True).start()
         with pytest.raises(error):
             kalmand.connect(f"127.0.0.1:{listener.getsockname()[1]}", timeout=60 if reply else 0.01)
+
+
+def test_defaults_and_units_are_kalmanctls(client, daemon):
+    first = daemon.rows("simulate", "level")[0]
+    assert client.simulate("level", 1)[0].value == float(first["value"])
+    assert client.open("s", "rover").show().units == daemon.json("show", "s")["units"] != {}

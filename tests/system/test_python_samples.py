@@ -59,6 +59,8 @@ def test_every_form_of_time_is_exact_alone_and_in_arrays(client):
         (timedelta(days=1), 86400 * 10**9), (np.timedelta64(3, "ms"), 3_000_000),
         (date(2024, 3, 1), noon_ns - 43200 * 10**9), (datetime(2024, 3, 1, 12), noon_ns),
         (datetime(2024, 3, 1, 13, tzinfo=timezone(timedelta(hours=1))), noon_ns),
+        ("2024-03-01", noon_ns - 43200 * 10**9), ("2024-03-01T12:00Z", noon_ns),
+        ("2024-03-01 13:00:00.250+01:00", noon_ns + 250_000_000),
         (np.datetime64("2024-03-01T12:00:00.000000001"), noon_ns + 1),
     ]):
         session = client.open(f"s{place}", "level")
@@ -136,6 +138,9 @@ def test_bad_input_names_its_cause_and_sends_nothing(client):
         (lambda: session.feed(two, time=[1]), "each of 2 samples"),
         (lambda: session.feed(two, time=[1, math.nan]), "time of row 1 is missing"),
         (lambda: session.feed(two, time=[1, 1.7e12]), "a time must be within"),
+        (lambda: session.feed([[1, 1]] * 3, time=[3, 2, 1]), "newest first"),
+        (lambda: session.push(x=1, time="2024-13-01"), "month"),
+        (lambda: session.forecast(1, every="1d"), "`every` is a number of seconds or a timedelta"),
         (lambda: session.feed(two, time="when"), "no column 'when'"),
     ]:
         with pytest.raises((TypeError, ValueError), match=cause):

@@ -63,6 +63,9 @@ def gather(model: Model, data: Any, time: Any, channel: Any) -> Samples:
     channels = _channel_indexes(model, channel, len(values))
     _check_unused(model, list(columns), values, channels)
     times_ns, dates = (None, False) if time is None else _convert_times(time, len(values))
+    # The first row would move the clock past all the others. A mere pair may be late on purpose.
+    if times_ns is not None and len(times_ns) > 2 and np.all(times_ns[1:] < times_ns[:-1]):
+        raise ValueError("the rows are newest first; reverse them, as with sort_index()")
     return Samples(list(columns), values, channels, times_ns, dates)
 
 

@@ -91,7 +91,7 @@ class Client:
             "check", model=model_source(model, filter, params), every_ns=step_ns(every)))
 
     def simulate(self, model: ModelLike, steps: int, *, params: Mapping[str, Any] | None = None,
-                 every: Duration | None = None, seed: int = 0,
+                 every: Duration | None = None, seed: int = 1,
                  givens: Mapping[str, float | str] | None = None) -> Estimates:
         """Simulated samples, ready to feed, with the truth in the columns true_NAME.
 
@@ -102,9 +102,9 @@ class Client:
         layout = _layout.for_simulation(_describe.model(pages[0].model))
         return Estimates(Table(layout, [page.estimates for page in pages], dates=False))
 
-    def ping(self) -> reports.Server:
+    def ping(self) -> reports.Ping:
         """The server's versions."""
-        return _describe.report(reports.Server, self._courier.call("ping"))
+        return _describe.report(reports.Ping, self._courier.call("ping"))
 
     def stats(self) -> dict[str, float]:
         """Figures about the whole server, by name."""

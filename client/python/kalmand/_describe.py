@@ -72,12 +72,12 @@ def _landmark(point: Message) -> reports.Landmark:
     return report(reports.Landmark, point, covariance=[[point.xx, point.xy], [point.xy, point.yy]])
 
 
-def snapshot(shown: Message) -> reports.Snapshot:
+def show(shown: Message) -> reports.Show:
     info = model(shown.model)
     return report(
-        reports.Snapshot, shown, **vars(summary(shown.session)), params=info.params, axes=info.axes,
+        reports.Show, shown, **vars(summary(shown.session)), params=info.params, axes=info.axes,
         state=dict(zip(info.quantities, shown.means)),
-        sd=dict(zip(info.quantities, shown.deviations)),
+        sd=dict(zip(info.quantities, shown.deviations)), units=info.units,
         covariance=matrix(shown.covariance, len(info.axes)),
         extras=dict(zip(info.extras, shown.extras)),
         landmarks=[_landmark(point) for point in shown.landmarks],

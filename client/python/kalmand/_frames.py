@@ -9,6 +9,7 @@ import pandas as pd
 
 from ._estimates import Estimates
 from ._inputs import listed
+from ._times import is_date
 from .errors import BadShape
 
 
@@ -41,7 +42,8 @@ def _index_times(index: Any) -> Any:
     # The row numbers that pandas gives a frame are not times: every frame starts at 0.
     if isinstance(index, pd.RangeIndex) and index.name is None:
         return None
-    if isinstance(index, pd.MultiIndex) or (len(index) and index.inferred_type == "string"):
+    words = len(index) and index.inferred_type == "string" and not is_date(index[0])
+    if isinstance(index, pd.MultiIndex) or words:
         raise TypeError(f"the index holds {index[0]!r}, which is not a time; convert it with "
                         "pandas.to_datetime, give `time`, or drop it with reset_index")
     return plain(index)

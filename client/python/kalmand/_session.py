@@ -123,9 +123,9 @@ class Session:
                           f"row {row}: {reasons[row]}", errors.RefusedWarning, 3)
         return Estimates(table, reasons)
 
-    def show(self) -> reports.Snapshot:
+    def show(self) -> reports.Show:
         """The current estimate and health."""
-        return _describe.snapshot(self._courier.call("show", session=self.name))
+        return _describe.show(self._courier.call("show", session=self.name))
 
     def history(self, *, start: Time | None = None, end: Time | None = None,
                 last: int | None = None) -> Estimates:

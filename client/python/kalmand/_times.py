@@ -3,6 +3,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 from datetime import date, datetime, timedelta, timezone
 from typing import TYPE_CHECKING, Any, Union
 
@@ -11,8 +12,8 @@ from ._optional import is_instance
 if TYPE_CHECKING:
     import numpy
 
-#: Seconds, or a date. One without a zone is in UTC.
-Time = Union[float, date, "numpy.datetime64"]
+#: Seconds, or a date, which may be ISO 8601 text. One without a zone is in UTC.
+Time = Union[float, date, str, "numpy.datetime64"]
 Duration = Union[float, timedelta, "numpy.timedelta64"]
 
 SECOND_NS = 10**9
@@ -22,9 +23,12 @@ MAX_S = 2**63 // SECOND_NS - 1
 OUT_OF_RANGE = f"a time must be within {MAX_S} seconds of 0, or a date from 1678 to 2261"
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def is_date(time: object) -> bool:
+    if isinstance(time, str):
+        return bool(_ISO_DAY.match(time))
     return isinstance(time, date) or is_instance(time, "numpy", "datetime64")
 
 
@@ -43,6 +47,8 @@ def _unbounded_ns(time: Any) -> int:
         return _numpy_ns(time)
     if is_instance(time, "pandas", "Timestamp", "Timedelta"):
         return int(time.value)
+    if isinstance(time, str) and is_date(time):
+        time = datetime.fromisoformat(time.replace("Z", "+00:00"))  # Python 3.9 knows no Z
     if isinstance(time, date):
         moment = time if isinstance(time, datetime) else datetime(time.year, time.month, time.day)
         time = moment.replace(tzinfo=moment.tzinfo or timezone.utc) - _EPOCH
@@ -50,7 +56,8 @@ def _unbounded_ns(time: Any) -> int:
         return time // timedelta(microseconds=1) * 1000
     if isinstance(time, numbers.Real) and not isinstance(time, bool):
         return _seconds_ns(time)
-    raise TypeError(f"a time is a number of seconds or a datetime, not {time!r}")
+    raise TypeError(f"a time is a number of seconds or a datetime, or text such as "
+                    f"'2024-03-01T09:30', not {time!r}")
 
 
 def _numpy_ns(time: Any) -> int:
@@ -72,6 +79,8 @@ def step_ns(every: Duration | None) -> int:
     """The protocol's 0 asks for a default, so a step that is given must not become 0."""
     if every is None:
         return 0
+    if isinstance(every, str) or is_date(every):
+        raise TypeError(f"`every` is a number of seconds or a timedelta, not {every!r}")
     if (ns := to_ns(every)) <= 0:
         raise ValueError(f"`every` must be at least a nanosecond, not {every}")
     return ns

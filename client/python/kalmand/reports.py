@@ -6,7 +6,7 @@ from datetime import datetime
 
 
 @dataclass(frozen=True)
-class Server:
+class Ping:
     version: str
     protocol_version: int
     storage_version: int
@@ -111,12 +111,13 @@ class Landmark:
 
 
 @dataclass(frozen=True)
-class Snapshot(Summary):
+class Show(Summary):
     """A session's current estimate and health."""
     params: dict[str, float | list[float]]
     model_text: str
     state: dict[str, float]
     sd: dict[str, float]
+    units: dict[str, str]
     axes: list[str]
     covariance: list[list[float]]
     extras: dict[str, float]
