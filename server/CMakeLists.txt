@@ -20,7 +20,7 @@ kalmand_layer(math kalmand_base PkgConfig::LAPACKE)
 
 # The kernels, once for each instruction set.
 function(kalmand_kernels set)
-    add_library(kalmand_${set} OBJECT math/kernel/instances.c math/kernel/bulk.c)
+    add_library(kalmand_${set} OBJECT math/kernel/small.c math/kernel/any.c math/kernel/bulk.c)
     target_include_directories(kalmand_${set} PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
     target_compile_definitions(kalmand_${set} PRIVATE KERNEL_SET=${set})
     if(KALMAND_SANITIZE)
@@ -30,12 +30,10 @@ function(kalmand_kernels set)
     target_sources(kalmand_math PRIVATE $<TARGET_OBJECTS:kalmand_${set}>)
 endfunction()
 
-# These limits let the small sizes unroll completely.
 if(CMAKE_C_COMPILER_ID STREQUAL GNU AND NOT KALMAND_SANITIZE)
-    set_property(SOURCE math/kernel/instances.c PROPERTY COMPILE_OPTIONS
-        -O3 -g1 -fno-tree-loop-vectorize -fno-tree-loop-distribute-patterns
-        --param=max-completely-peeled-insns=20000 --param=max-completely-peel-times=20
-        --param=max-peel-branches=2000)
+    # These are vectorised by hand, and GCC's own attempts only add shuffles.
+    set_property(SOURCE math/kernel/small.c math/kernel/any.c PROPERTY COMPILE_OPTIONS
+        -O3 -g1 -fno-tree-vectorize -fno-tree-loop-distribute-patterns)
     set_property(SOURCE math/kernel/bulk.c PROPERTY COMPILE_OPTIONS -O3 --param=max-completely-peel-times=4)
 
     # No floating-point trap is ever enabled. Knowing so, GCC vectorises comparisons.

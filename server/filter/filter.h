@@ -41,9 +41,9 @@ struct filter {
     const char *warning; /* something allowed but probably not meant, or NULL */
 
     size_t state_bytes;
-    double step_cost_ns; /* a rough upper estimate, for scheduling */
-    bool never_settles;  /* for tests and benchmarks: see linear.h */
-    bool cost_varies;    /* a single step can take far longer than that */
+    double step_cost_ns;  /* a rough upper estimate, for scheduling */
+    bool cost_varies;     /* a single step can take far longer than that */
+    bool linearizes_once; /* it updates as the plain EKF does */
 
     /* Of the latest step, by axis of its channel. */
     struct innovation innovation;

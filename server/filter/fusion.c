@@ -19,7 +19,7 @@ void fusion_init(struct fusion *fusion, struct arena *arena, size_t axes, size_t
         .residuals = vector_new(arena, most_rows),
         .variances = vector_new(arena, most_rows),
         .columns = matrix_new(arena, most_rows, axes),
-        .kernel_work = vector_new(arena, axes * (padded(most_rows) + 2)),
+        .kernel_work = kernel_work_new(arena, axes, most_rows),
         .mixing = matrix_new(arena, most_rows, most_rows),
         .R = matrix_new(arena, most_rows, most_rows),
         .f = vector_new(arena, axes),
@@ -183,22 +183,6 @@ static void start_gain(struct fusion *fusion, const struct measurement *m, doubl
     }
 }
 
-/* log det S, as a product for as long as that cannot overflow: a logarithm is dear. */
-struct determinant {
-    double product;
-    double logarithm;
-};
-
-static void determinant_multiply(struct determinant *determinant, double factor)
-{
-    double product = determinant->product * factor;
-    if (product > 1e-150 && product < 1e150) {
-        determinant->product = product;
-    } else {
-        determinant->logarithm += log(factor);
-    }
-}
-
 /* Row by row, for unknown directions and exact measurements. */
 static const struct fault *update_with_care(struct fusion *fusion, struct gaussian *g,
                                             struct gaussian_work *work, const struct measurement *m,
@@ -210,7 +194,7 @@ static const struct fault *update_with_care(struct fusion *fusion, struct gaussi
     }
 
     struct ud P = gaussian_ud(g);
-    struct determinant determinant = {.product = 1};
+    struct product determinant = PRODUCT_OF_NOTHING;
     double nis = 0;
     vector_zero(fusion->correction, P.n);
 
@@ -230,7 +214,7 @@ static const struct fault *update_with_care(struct fusion *fusion, struct gaussi
         } else {
             double s = ud_update(P, fusion->K, fusion->f, r);
             vector_scale(fusion->K, 1 / s, fusion->K, P.n);
-            determinant_multiply(&determinant, s);
+            product_multiply(&determinant, s);
             nis += residual * residual / s;
             innovation->dof++;
             if (g->unknown > 0) {
@@ -245,7 +229,7 @@ static const struct fault *update_with_care(struct fusion *fusion, struct gaussi
     }
 
     if (innovation->dof > 0) {
-        double log_determinant = determinant.logarithm + log(determinant.product);
+        double log_determinant = product_logarithm(determinant);
         innovation->nis = nis;
         innovation->loglik = -0.5 * ((double)innovation->dof * LOG_TWO_PI + log_determinant + nis);
     }
@@ -269,7 +253,7 @@ static void update_by_kernel(struct fusion *fusion, struct gaussian *g, const st
     if (!m->diagonal) {
         score_fields(fusion, g, m, innovation);
     }
-    sized->condition(P.n, &P, &fusion->gains,
+    sized->condition(&P, &fusion->gains,
                      &(struct sensors){count, fusion->columns, fusion->variances},
                      fusion->kernel_work);
 

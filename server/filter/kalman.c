@@ -137,6 +137,7 @@ static bool setup_linear(struct filter *filter, struct error *err)
 static bool setup_extended(struct filter *filter, struct error *err)
 {
     if (filter->options[OPTION_ITERATIONS] == 1) {
+        filter->linearizes_once = true;
         return true;
     }
 

@@ -6,23 +6,28 @@
 #include "filter/estimator.h"
 
 /* A change of the covariance by less than this share of it is rounding. */
-static const double SETTLED = 1e-14;
+static const double ROUNDING = 1e-14;
+
+enum channel_kind {
+    CHANNEL_UNSUITED,
+    CHANNEL_CONSTANT, /* its H and R never change */
+    CHANNEL_VARYING,  /* they are worked out for each sample */
+};
 
 struct linear_channel {
-    bool usable;
-    struct linear_mean model;
+    enum channel_kind kind;
     const struct sized_kernel *kernel;
+    struct linear_step step;
+    double *H;
+    double *r;
 
-    /* The covariance (D, then U) that was last found to be settled, and what goes with it. */
-    double *settled;
+    /* What goes with the settled covariance. */
     double settled_dt;
-    struct gains settled_gains;
     double settled_peak;
 };
 
 struct linear {
     size_t n;
-    size_t covariance_size;
     bool timeless; /* the matrices do not even depend on dt */
 
     /* The dynamics over this dt. */
@@ -32,7 +37,6 @@ struct linear {
     struct ud Q;
 
     struct linear_channel *channels;
-    struct ud before; /* the covariance at the start of a step */
     struct gains gains;
     double *x;
     double *work;
@@ -43,48 +47,81 @@ static bool is_constant(const struct function *f)
     return f->linear && f->fixed && !f->space.curved && !(f->value.uses & USES_GIVEN);
 }
 
-static struct ud ud_new(struct arena *arena, size_t n)
+/* Takes H and R from the latest linearisation, and tells whether the kernel can use them. */
+static inline bool take_sensors(struct linear_channel *own, const struct observation *o, size_t n)
 {
-    double *D = matrix_new(arena, n, n + 1);
-    return (struct ud){n, D != NULL ? D + padded(n) : NULL, D};
+    size_t m = own->step.sensors.m;
+    bool usable = true;
+
+    for (size_t i = 0; i < m; i++) {
+        for (size_t j = 0; j < n; j++) {
+            own->H[j * padded(m) + i] = o->H[i * padded(n) + j];
+        }
+        own->r[i] = o->R[i * padded(m) + i];
+        usable &= own->r[i] >= KERNEL_LEAST_VARIANCE && own->r[i] <= DBL_MAX;
+    }
+    return usable;
+}
+
+static enum channel_kind kind_of(const struct filter *filter, const struct channel *channel)
+{
+    const struct function *f = &channel->measure;
+    if (f->space.axes == 0 || f->space.axes != f->space.size || !f->diagonal) {
+        return CHANNEL_UNSUITED;
+    }
+    if (is_constant(f) && channel->given_count == 0) {
+        return CHANNEL_CONSTANT;
+    }
+    return f->linear || filter->linearizes_once ? CHANNEL_VARYING : CHANNEL_UNSUITED;
 }
 
 static void init_channel(struct filter *filter, struct linear_channel *own, struct observation *o)
 {
     const struct linear *linear = filter->linear;
     struct arena *arena = &filter->arena;
-    const struct function *f = &o->channel->measure;
     size_t n = linear->n;
-    size_t m = f->space.axes;
-    if (m == 0 || !is_constant(f) || !f->diagonal || o->channel->given_count > 0) {
+    size_t m = o->channel->measure.space.axes;
+
+    own->kind = kind_of(filter, o->channel);
+    own->settled_dt = NAN;
+    if (own->kind == CHANNEL_UNSUITED) {
         return;
     }
 
-    double *H = matrix_new(arena, m, n);
-    double *r = vector_new(arena, m);
-    double *d = vector_new(arena, m);
-    *own = (struct linear_channel){
-        .usable = true,
-        .model = {linear->F, linear->c, {m, H, r}, d},
-        .kernel = kernel_for(n, m),
-        .settled = matrix_new(arena, n, n + 1),
-        .settled_dt = NAN,
+    own->kernel = kernel_for(n, m);
+    own->H = matrix_new(arena, m, n);
+    own->r = vector_new(arena, m);
+    own->step = (struct linear_step){
+        .F = linear->F,
+        .c = linear->c,
+        .Q = linear->Q,
+        .sensors = {m, own->H, own->r},
+        .y = filter->innovation.y,
+        .z_scores = filter->innovation.z,
+        .nis = &filter->innovation.nis,
+        .gains = linear->gains,
+        .work = linear->work,
     };
-    gains_init(&own->settled_gains, arena, n, m);
+    for (size_t i = m; i < padded(m) && own->r != NULL; i++) {
+        own->r[i] = 1;
+    }
+    if (own->kind == CHANNEL_VARYING) {
+        return;
+    }
+
+    double *d = vector_new(arena, m);
+    own->step.d = d;
+    own->step.rounding = ROUNDING;
+    own->step.settled = matrix_new(arena, n, n + 1);
+    gains_init(&own->step.settled_gains, arena, n, m);
     if (arena->failed) {
         return;
     }
 
     observation_linearize(o, filter->dynamics.zero,
                           filter->evaluator.registers + filter->model->given_register);
-    for (size_t i = 0; i < padded(m); i++) {
-        for (size_t j = 0; j < n && i < m; j++) {
-            H[j * padded(m) + i] = o->H[i * padded(n) + j];
-        }
-        r[i] = i < m ? o->R[i * padded(m) + i] : 1;
-        d[i] = o->h[i];
-        own->usable &= r[i] >= KERNEL_LEAST_VARIANCE;
-    }
+    vector_copy(d, o->h, m);
+    own->kind = take_sensors(own, o, n) ? CHANNEL_CONSTANT : CHANNEL_UNSUITED;
 }
 
 void linear_init(struct filter *filter)
@@ -104,22 +141,27 @@ void linear_init(struct filter *filter)
     }
     *linear = (struct linear){
         .n = n,
-        .covariance_size = (n + 1) * padded(n),
         .timeless = model->dynamics_kind == DYNAMICS_NEXT &&
                     !((f->value.uses | f->slopes.uses | f->noise.uses) & USES_DT),
         .dt = NAN,
         .F = matrix_new(arena, n, n),
         .c = vector_new(arena, n),
-        .Q = ud_new(arena, n),
+        .Q = {n, matrix_new(arena, n, n), vector_new(arena, n)},
         .channels = arena_array(arena, struct linear_channel, model->channel_count),
-        .before = ud_new(arena, n),
         .x = vector_new(arena, n),
-        .work = vector_new(arena, 2 * (n + 1) * (padded(filter->most_rows) + 2)),
+        .work = kernel_work_new(arena, n, filter->most_rows),
     };
     gains_init(&linear->gains, arena, n, filter->most_rows);
 
     for (size_t i = 0; i < model->channel_count && !arena->failed; i++) {
         init_channel(filter, &linear->channels[i], &filter->observations[i]);
+    }
+}
+
+void linear_never_settle(struct filter *filter)
+{
+    for (size_t i = 0; filter->linear != NULL && i < filter->model->channel_count; i++) {
+        filter->linear->channels[i].step.rounding = 0;
     }
 }
 
@@ -149,6 +191,13 @@ static inline bool has_dynamics(struct filter *filter, const struct gaussian *g,
     return dt > 0 && g->unknown == 0 && (key == linear->dt || prepare_dynamics(filter, key));
 }
 
+/* Leaves F x + c in linear->x. */
+static inline void predict_mean(struct linear *linear, const struct gaussian *g)
+{
+    vector_combine(linear->x, linear->F, gaussian_x(g), linear->n, linear->n, padded(linear->n));
+    vector_add(linear->x, 1, linear->c, linear->n);
+}
+
 bool linear_predict(struct filter *filter, struct gaussian *g, double dt)
 {
     struct linear *linear = filter->linear;
@@ -157,38 +206,20 @@ bool linear_predict(struct filter *filter, struct gaussian *g, double dt)
         return false;
     }
 
-    kernel_for(P.n, 0)->predict(P.n, &P, linear->F, &linear->Q, linear->work);
-    vector_combine(linear->x, linear->F, gaussian_x(g), P.n, P.n, padded(P.n));
-    vector_copy(gaussian_x(g), linear->c, P.n);
-    vector_add(gaussian_x(g), 1, linear->x, P.n);
+    kernel_for(P.n, 0)->predict(&P, linear->F, &linear->Q, linear->work);
+    predict_mean(linear, g);
+    vector_copy(gaussian_x(g), linear->x, P.n);
     return true;
 }
 
-/* Each column of U is compared by what it adds to the variance of its row. */
-static bool has_settled(struct ud old, struct ud new, double *variances)
+__attribute__((noinline)) static void
+write_gain(struct filter *filter, const struct linear_channel *own, const struct gains *gains)
 {
-    for (size_t j = 0; j < old.n; j++) {
-        if (!(fabs(new.D[j] - old.D[j]) <= SETTLED * old.D[j])) {
-            return false;
-        }
-    }
+    size_t n = filter->linear->n;
+    size_t m = own->step.sensors.m;
+    double *gain = filter->innovation.gain;
+    double *unit = filter->linear->work;
 
-    ud_diagonal(variances, old);
-    bool settled = true;
-    for (size_t j = 1; j < old.n; j++) {
-        for (size_t i = 0; i < j; i++) {
-            double change = new.U[j * padded(old.n) + i] - old.U[j * padded(old.n) + i];
-            settled &= change * change * old.D[j] <= SETTLED * SETTLED * variances[i];
-        }
-    }
-    return settled;
-}
-
-__attribute__((noinline)) static void write_gain(const struct linear_channel *own,
-                                                 const struct gains *gains, size_t n, double *gain,
-                                                 double *unit)
-{
-    size_t m = own->model.sensors.m;
     vector_zero(gain, m * padded(n));
     for (size_t i = 0; i < m; i++) {
         vector_zero(unit, m);
@@ -197,62 +228,78 @@ __attribute__((noinline)) static void write_gain(const struct linear_channel *ow
     }
 }
 
-/* Moves the mean, unless the sample is missing a field, overflows or lies beyond the gate. */
-__attribute__((always_inline)) static inline bool advance(struct filter *filter, struct gaussian *g,
-                                                          const struct step *step,
-                                                          const struct linear_channel *own,
-                                                          const struct gains *gains, double peak)
+static inline void report(struct filter *filter, const struct step *step,
+                          const struct linear_channel *own, const struct gains *gains, double peak)
 {
-    struct linear *linear = filter->linear;
-    struct innovation *innovation = &filter->innovation;
-    size_t m = own->model.sensors.m;
-    const double *gate = step->ungated ? NULL : step->channel->gate;
-
-    double nis =
-        own->kernel->advance(linear->n, gaussian_x(g), innovation->y, innovation->z, step->z,
-                             &own->model, gains, gate != NULL ? gate[m] : DBL_MAX);
-    if (isnan(nis)) {
-        return false;
-    }
-
-    innovation->nis = nis;
-    innovation->loglik = peak - nis / 2;
-    innovation->dof = filter->present.count = m;
+    size_t m = own->step.sensors.m;
+    filter->innovation.loglik = peak - filter->innovation.nis / 2;
+    filter->innovation.dof = m;
+    filter->present.count = m;
     for (size_t i = 0; i < m; i++) {
         filter->present.axes[i] = i;
     }
     if (step->want_gain) {
-        write_gain(own, gains, linear->n, innovation->gain, linear->work);
+        write_gain(filter, own, gains);
     }
-    return true;
 }
 
-__attribute__((noinline)) static bool recompute(struct filter *filter, struct gaussian *g,
-                                                const struct step *step, struct linear_channel *own)
+static inline double limit_of(const struct step *step, size_t m)
 {
-    struct linear *linear = filter->linear;
-    struct ud P = gaussian_ud(g);
-    size_t m = own->model.sensors.m;
+    return step->ungated || step->channel->gate == NULL ? DBL_MAX : step->channel->gate[m];
+}
 
-    own->kernel->copy(P.n, linear->before.D, P.D);
-    own->kernel->predict(P.n, &P, linear->F, &linear->Q, linear->work);
-    bool finite =
-        own->kernel->condition(P.n, &P, &linear->gains, &own->model.sensors, linear->work);
-    double peak = gains_peak_loglik(&linear->gains, m);
+/* Linearises about the predicted mean. Returns the innovations, or NULL if the kernel cannot go on.
+ */
+__attribute__((noinline)) static const double *linearize_sensors(struct filter *filter,
+                                                                 const struct gaussian *g,
+                                                                 const struct step *step,
+                                                                 struct linear_channel *own)
+{
+    struct observation *o = filter_observation(filter, step->channel);
+    predict_mean(filter->linear, g);
+    observation_linearize(o, filter->linear->x, step->givens);
+    return take_sensors(own, o, g->axes) ? observation_measurement(o, NULL, step->z).y : NULL;
+}
 
-    if (!finite || !advance(filter, g, step, own, &linear->gains, peak)) {
-        own->kernel->copy(P.n, P.D, linear->before.D);
-        return false;
-    }
-    if (filter->never_settles || !has_settled(linear->before, P, linear->work)) {
-        return true;
-    }
-
-    own->kernel->copy(P.n, P.D, linear->before.D);
-    own->kernel->copy(P.n, own->settled, P.D);
-    gains_copy(&own->settled_gains, &linear->gains, P.n, m);
+__attribute__((noinline)) static void keep_settled(struct linear *linear,
+                                                   struct linear_channel *own,
+                                                   const double *covariance, double peak)
+{
+    vector_copy(own->step.settled, covariance, (linear->n + 1) * padded(linear->n));
+    gains_copy(&own->step.settled_gains, &linear->gains, linear->n, own->step.sensors.m);
     own->settled_dt = linear->dt;
     own->settled_peak = peak;
+}
+
+static inline bool recompute(struct filter *filter, struct gaussian *g, const struct step *step,
+                             struct linear_channel *own)
+{
+    struct linear *linear = filter->linear;
+    size_t m = own->step.sensors.m;
+    double *covariance = gaussian_ud(g).D;
+
+    for (size_t i = 0; i < m; i++) {
+        if (isnan(step->z[i])) {
+            return false;
+        }
+    }
+    const double *z =
+        own->kind == CHANNEL_CONSTANT ? step->z : linearize_sensors(filter, g, step, own);
+    if (z == NULL) {
+        return false;
+    }
+
+    enum step_end end =
+        own->kernel->step(linear->n, gaussian_x(g), covariance, z, &own->step, limit_of(step, m));
+    if (end == STEP_REFUSED) {
+        return false;
+    }
+
+    double peak = gains_peak_loglik(&linear->gains, m);
+    report(filter, step, own, &linear->gains, peak);
+    if (end == STEP_SETTLED) {
+        keep_settled(linear, own, covariance, peak);
+    }
     return true;
 }
 
@@ -263,13 +310,17 @@ bool linear_step(struct filter *filter, struct gaussian *g, const struct step *s
         return false;
     }
     struct linear_channel *own = &linear->channels[step->channel - filter->model->channels];
-    if (!own->usable || !has_dynamics(filter, g, step->dt)) {
+    if (own->kind == CHANNEL_UNSUITED || !has_dynamics(filter, g, step->dt)) {
         return false;
     }
 
-    if (own->settled_dt == linear->dt &&
-        memcmp(own->settled, gaussian_ud(g).D, linear->covariance_size * sizeof(double)) == 0) {
-        return advance(filter, g, step, own, &own->settled_gains, own->settled_peak);
+    enum step_end end = STEP_NOT_REPEAT;
+    if (own->settled_dt == linear->dt) {
+        end = own->kernel->repeat(linear->n, gaussian_x(g), gaussian_ud(g).D, step->z, &own->step,
+                                  limit_of(step, own->step.sensors.m));
     }
-    return recompute(filter, g, step, own);
+    if (end == STEP_SETTLED) {
+        report(filter, step, own, &own->step.settled_gains, own->settled_peak);
+    }
+    return end == STEP_NOT_REPEAT ? recompute(filter, g, step, own) : end == STEP_SETTLED;
 }

@@ -1,6 +1,5 @@
 #include "math/kernel.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -53,21 +52,4 @@ void gains_copy(const struct gains *to, const struct gains *from, size_t n, size
     vector_copy(to->HK, from->HK, m * padded(m));
     vector_copy(to->precisions, from->precisions, m);
     vector_copy(to->scales, from->scales, m);
-}
-
-/* A logarithm is dear, so the precisions are multiplied for as long as that is safe. */
-double gains_peak_loglik(const struct gains *gains, size_t m)
-{
-    double product = 1;
-    double logarithm = 0;
-
-    for (size_t k = 0; k < m; k++) {
-        double factor = gains->precisions[k] * (0.5 / M_PI);
-        if (product * factor > 1e-150 && product * factor < 1e150) {
-            product *= factor;
-        } else {
-            logarithm += log(factor);
-        }
-    }
-    return (logarithm + log(product)) / 2;
 }

@@ -8,12 +8,13 @@
 
 #include "math/bulk.h"
 #include "math/matrix.h"
+#include "math/product.h"
 #include "math/ud.h"
 
 /* Sizes up to this have code of their own, in which every loop is unrolled. */
 enum { KERNEL_SIZES = 9 };
 
-/* m measurements H x with independent noise. */
+/* m > 0 measurements H x with independent noise. */
 struct sensors {
     size_t m;
     const double *H; /* by columns */
@@ -32,39 +33,64 @@ struct gains {
     double *scales;     /* 1 over its deviation, given none */
 };
 
-/* x' = F x + c is measured as H x' + d. */
-struct linear_mean {
+/* x' = F x + c, with noise Q, is measured as H x' + d. */
+struct linear_step {
     const double *F;
     const double *c;
+    struct ud Q;
     struct sensors sensors;
-    const double *d;
+    const double *d; /* NULL if the step is given innovations in place of measurements */
+
+    /* Results. */
+    double *y;
+    double *z_scores;
+    double *nis;
+    struct gains gains;
+
+    /* A change of the covariance by less than this share is not made. With 0, every change is. */
+    double rounding;
+
+    /* A covariance that the step was seen to leave as it is, and its gains. */
+    double *settled;
+    struct gains settled_gains;
+
+    double *work;
 };
 
-struct sized_kernel {
-    /* P = F P F' + Q. `work` holds 2 n (padded(n) + 2) values. */
-    void (*predict)(size_t n, const struct ud *P, const double *F, const struct ud *Q,
-                    double *work);
+enum step_end {
+    STEP_REFUSED, /* nothing changed */
+    STEP_TAKEN,
+    STEP_SETTLED,    /* taken, and the covariance stays as it is */
+    STEP_NOT_REPEAT, /* nothing changed: the covariance is not the settled one */
+};
 
-    /* Conditions P on the sensors, and tells whether its variances are finite. `work` holds
-     * n (padded(m) + 2) values. */
-    bool (*condition)(size_t n, const struct ud *P, const struct gains *gains,
-                      const struct sensors *sensors, double *work);
+/* `covariance` is a D and the U that follows it. The step is refused if NIS is over the limit or
+ * anything overflows. */
+typedef enum step_end step_function(size_t n, double *x, double *covariance, const double *z,
+                                    const struct linear_step *step, double limit);
+
+struct sized_kernel {
+    /* P = F P F' + Q. */
+    void (*predict)(const struct ud *P, const double *F, const struct ud *Q, double *work);
+
+    /* Conditions P on the sensors. */
+    void (*condition)(const struct ud *P, const struct gains *gains, const struct sensors *sensors,
+                      double *work);
 
     /* Adds the correction for the innovations y to x, and returns NIS. Destroys y. */
     double (*correct)(size_t n, double *x, double *y, const struct gains *gains, size_t m);
 
-    /* Predicts and corrects the mean x by the measurements z, and returns NIS, or leaves x and
-     * returns NaN if NIS is over the limit or the mean overflows. */
-    double (*advance)(size_t n, double *x, double *y, double *z_scores, const double *z,
-                      const struct linear_mean *model, const struct gains *gains, double limit);
+    /* All three in one. */
+    step_function *step;
 
-    /* Copies a D and the U that follows it. */
-    void (*copy)(size_t n, double *to, const double *from);
+    /* The same with the settled gains, and only if the covariance is the settled one. */
+    step_function *repeat;
 };
 
 struct kernel {
     const char *name;
-    struct sized_kernel sized[KERNEL_SIZES + 1]; /* by n, with any size at 0 */
+    const struct sized_kernel *small; /* for 1 state, 2 states, ... */
+    struct sized_kernel any;
 
     /* As ud_from_columns. */
     void (*factor)(struct ud P, double *W, const double *w, size_t count, double *work);
@@ -79,14 +105,27 @@ void gains_init(struct gains *gains, struct arena *arena, size_t n, size_t m);
 void gains_copy(const struct gains *to, const struct gains *from, size_t n, size_t m);
 
 /* The log-likelihood of a measurement whose NIS is 0. */
-double gains_peak_loglik(const struct gains *gains, size_t m);
+static inline double gains_peak_loglik(const struct gains *gains, size_t m)
+{
+    struct product precision = PRODUCT_OF_NOTHING;
+    for (size_t k = 0; k < m; k++) {
+        product_multiply(&precision, gains->precisions[k] * (0.5 / M_PI));
+    }
+    return product_logarithm(precision) / 2;
+}
 
 /* Those that this processor can run, the best last, and then NULL. */
 const struct kernel *const *kernels_available(void);
 
 static inline const struct sized_kernel *kernel_for(size_t n, size_t m)
 {
-    return &kernel->sized[n <= KERNEL_SIZES && m <= PACK ? n : 0];
+    return n <= KERNEL_SIZES && m <= PACK ? &kernel->small[n - 1] : &kernel->any;
+}
+
+/* Enough for any of the kernels. */
+static inline double *kernel_work_new(struct arena *arena, size_t n, size_t m)
+{
+    return vector_new(arena, (n + 1) * (3 * padded(n) + padded(m) + 3 * PACK));
 }
 
 #endif

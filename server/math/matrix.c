@@ -1,6 +1,25 @@
 #include "math/matrix.h"
 
 #include <math.h>
+#include <sanitizer/asan_interface.h>
+#include <stdint.h>
+
+/* A vector that straddles two cache lines takes twice as long to load, and far longer to store. */
+enum { CACHE_LINE_BYTES = 64 };
+
+double *matrix_new(struct arena *arena, size_t rows, size_t columns)
+{
+    size_t count = padded(rows) * columns;
+    size_t spare = CACHE_LINE_BYTES / sizeof(double);
+    double *room = arena_array(arena, double, count + spare);
+    if (room == NULL) {
+        return NULL;
+    }
+
+    size_t skipped = -(uintptr_t)room % CACHE_LINE_BYTES / sizeof(double);
+    ASAN_POISON_MEMORY_REGION(room + skipped + count, (spare - skipped) * sizeof(double));
+    return room + skipped;
+}
 
 void matrix_identity(double *A, size_t n)
 {

@@ -6,10 +6,7 @@
 #include "math/vector.h"
 
 /* A zeroed matrix, or NULL with the arena marked as failed. */
-static inline double *matrix_new(struct arena *arena, size_t rows, size_t columns)
-{
-    return arena_array(arena, double, padded(rows) * columns);
-}
+double *matrix_new(struct arena *arena, size_t rows, size_t columns);
 
 static inline double *vector_new(struct arena *arena, size_t n)
 {

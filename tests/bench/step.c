@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <time.h>
 
-#include "filter/filter.h"
+#include "filter/linear.h"
 
 static struct buffer read_file(const char *path)
 {
@@ -74,7 +74,9 @@ int main(int argc, char **argv)
         fprintf(stderr, "%s\n", err.message);
         exit(EXIT_FAILURE);
     }
-    filter->never_settles = strcmp(argv[4], "settled") != 0;
+    if (strcmp(argv[4], "settled") != 0) {
+        linear_never_settle(filter);
+    }
 
     struct gaussian *state = arena_take(&filter->arena, filter->state_bytes);
     size_t width = 2 + model_widest_sample(model);

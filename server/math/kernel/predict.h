@@ -26,12 +26,13 @@ INLINE void sweep_column(size_t packs, pack *sum, struct columns c, size_t k, co
     double share = first + BLOCK_ROWS >= j ? (c.row[k] = column[j]) : c.row[k];
     pack rest[BLOCK];
 
-    for (size_t p = 0; p < packs; p++) {
+    FOR (size_t p = 0; p < packs; p++) {
         rest[p] = PACK_AT(column, first + p * PACK) -= share * u[p];
     }
-    double weighted = c.w[k] * column[j - 1];
-    for (size_t p = 0; p < packs; p++) {
-        sum[p] += weighted * rest[p];
+
+    /* Weighing a short column costs no more than weighing its share, and need not wait for it. */
+    FOR (size_t p = 0; p < packs; p++) {
+        sum[p] += packs <= 2 ? c.w[k] * rest[p] * column[j - 1] : c.w[k] * column[j - 1] * rest[p];
     }
 }
 
@@ -40,27 +41,28 @@ INLINE void sweep_block(size_t packs, double *v, struct columns c, const double 
 {
     pack u[BLOCK];
     pack sums[3][BLOCK];
-    for (size_t p = 0; p < packs; p++) {
+    FOR (size_t p = 0; p < packs; p++) {
         u[p] = PACK_AT(u_column, first + p * PACK);
-        sums[0][p] = sums[1][p] = sums[2][p] = NOTHING;
+        sums[0][p] = PACK_AT(v, first + p * PACK);
+        sums[1][p] = sums[2][p] = NOTHING;
     }
 
     /* Short columns need several sums to keep the processor busy. */
     size_t ways = packs == 1 ? 3 : packs == 2 ? 2 : 1;
     size_t k = 0;
-    for (; k + ways <= c.count; k += ways) {
-        for (size_t way = 0; way < ways; way++) {
+    FOR (; k + ways <= c.count; k += ways) {
+        FOR (size_t way = 0; way < ways; way++) {
             sweep_column(packs, sums[way], c, k + way, u, j, first);
         }
     }
-    for (size_t way = 0; way + 1 < ways; way++) {
+    FOR (size_t way = 0; way + 1 < ways; way++) {
         if (k + way < c.count) {
             sweep_column(packs, sums[way], c, k + way, u, j, first);
         }
     }
 
-    for (size_t p = 0; p < packs; p++) {
-        for (size_t way = ways - 1; way > 0; way--) {
+    FOR (size_t p = 0; p < packs; p++) {
+        FOR (size_t way = ways - 1; way > 0; way--) {
             sums[way - 1][p] += sums[way][p];
         }
         PACK_AT(v, first + p * PACK) = sums[0][p];
@@ -78,7 +80,7 @@ INLINE double take_pivot(double *v, size_t j, size_t stride)
         return d < DBL_MIN ? 0 : d;
     }
 
-    for (size_t i = 0; i < stride; i += PACK) {
+    FOR (size_t i = 0; i < stride; i += PACK) {
         if (i <= j) {
             PACK_AT(v, i) /= d;
         } else {
@@ -88,45 +90,58 @@ INLINE double take_pivot(double *v, size_t j, size_t stride)
     return d;
 }
 
-/* With `Q`, its columns join W too. Being triangular, each is needed only from its own row up. */
-INLINE void orthogonalize(size_t n, double *restrict U, double *restrict D, struct columns c,
-                          const struct ud *Q)
+/* v = what column j of Q, if there is one, gives to the products with row j, where it holds a 1. */
+INLINE void start_products(double *restrict v, const struct ud *Q, size_t j, size_t stride)
 {
-    for (size_t k = 0; k < c.count; k++) {
-        c.row[k] = c.w[k] * c.W[k * c.stride + n - 1];
-    }
-    double *last = U + (n - 1) * c.stride;
-    vector_zero(last, n);
-    combine(last, last, c.W, c.row, n, c.count, c.stride);
-
-    for (size_t j = n; j-- > 0;) {
-        double *u = U + j * c.stride;
+    FOR (size_t i = 0; i <= j; i += PACK) {
+        PACK_AT(v, i) = (pack){0};
         if (Q != NULL) {
-            copy(c.W + c.count * c.stride, Q->U + j * c.stride, j + 1);
-            add(u, c.w[c.count++] = Q->D[j], Q->U + j * c.stride, j + 1);
-        }
-        D[j] = take_pivot(u, j, c.stride);
-
-        for (size_t blocks = (j + BLOCK_ROWS - 1) / BLOCK_ROWS; blocks-- > 0;) {
-            size_t first = blocks * BLOCK_ROWS;
-            FOR_PACKS(j - first, sweep_block, u - c.stride, c, u, j, first);
+            PACK_AT(v, i) = Q->D[j] * PACK_AT(Q->U + j * stride, i);
         }
     }
 }
 
-INLINE void predict(size_t n, const struct ud *P, const double *F, const struct ud *Q,
+/* With `Q`, its columns join W too. Being triangular, each is needed only from its own row up. */
+INLINE void orthogonalize(size_t n, double *restrict U, double *restrict D, struct columns c,
+                          const struct ud *Q)
+{
+    double *last = U + (n - 1) * c.stride;
+    start_products(last, Q, n - 1, c.stride);
+    FOR (size_t k = 0; k < c.count; k++) {
+        c.row[k] = c.w[k] * c.W[k * c.stride + n - 1];
+    }
+    combine(last, last, c.W, c.row, n, c.count, c.stride);
+
+    FOR (size_t j = n - 1; j > 0; j--) {
+        double *u = U + j * c.stride;
+        D[j] = take_pivot(u, j, c.stride);
+        if (Q != NULL) {
+            copy(c.W + c.count * c.stride, Q->U + j * c.stride, j + 1);
+            c.w[c.count++] = Q->D[j];
+        }
+
+        start_products(u - c.stride, Q, j - 1, c.stride);
+        FOR (size_t blocks = (j + BLOCK_ROWS - 1) / BLOCK_ROWS; blocks-- > 0;) {
+            size_t first = blocks * BLOCK_ROWS;
+            FOR_PACKS(j - first, sweep_block, u - c.stride, c, u, j, first);
+        }
+    }
+    D[0] = take_pivot(U, 0, c.stride);
+}
+
+/* U D U' = F P F' + Q. The result may be P itself. */
+INLINE void predict(size_t n, double *U, double *D, struct ud P, const double *F, struct ud Q,
                     double *restrict work)
 {
     size_t stride = padded(n);
     double *weights = work + 2 * n * stride;
     struct columns c = {work, weights, n, stride, weights + 2 * n};
-    struct ud noise = *Q;
 
-    for (size_t j = 0; j < n; j++) {
-        combine(c.W + j * stride, F + j * stride, F, P->U + j * stride, n, j, stride);
-        c.w[j] = P->D[j];
+    FOR (size_t j = 0; j < n; j++) {
+        combine(c.W + j * stride, F + j * stride, F, P.U + j * stride, n, j, stride);
+        c.w[j] = P.D[j];
     }
-    orthogonalize(n, P->U, P->D, c, &noise);
+    orthogonalize(n, U, D, c, &Q);
 }
 
 #endif
