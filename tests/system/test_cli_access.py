@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from credentials import make_token
 from daemon import BIN, PATIENCE_S, WALK, Daemon, wait_until
 from test_feed_streams import answer, live_feed
 
@@ -44,8 +45,7 @@ class Guarded(Daemon):
         self.host = "127.0.0.1"
 
     def token(self, role):
-        return subprocess.run([BIN / "kalmand", "token", "--tokens", self.tokens, "--role", role],
-                              check=True, capture_output=True, text=True).stdout.strip()
+        return make_token(self.tokens, role)
 
     def use_certificate(self, path):
         self.tls = ["--tls-cert", path.with_suffix(".pem"), "--tls-key", path.with_suffix(".key")]

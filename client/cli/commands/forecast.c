@@ -49,9 +49,11 @@ const struct command command_forecast = {
     .max_operands = 1,
     .summary = "predict ahead from the current estimate",
     .description = "Predicts the states and outputs, and in FIELD_pred what each field will read. "
-                   "FIELD_pred_sd includes the measurement noise. The session stays as it is.",
+                   "FIELD_pred_sd includes the measurement noise. The session stays as it is.\n"
+                   "A model that counts in samples, such as level, trend or seasonal, moves by one "
+                   "sample at each step, whatever --every says.",
     .example = "kalmanctl forecast nile --steps 5\n"
-               "kalmanctl forecast co2 --until 2003-01-01 --every 28d",
+               "kalmanctl forecast boat --until 2024-03-01T12:00 --every 10s",
     .options = {options, estimate_rows_covariance_option},
     .patient = true,
     .run = run,

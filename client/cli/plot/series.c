@@ -4,7 +4,7 @@
 
 #define LARGEST_VALUE 1e300
 
-void extent_merge(struct extent *extent, struct extent other)
+static void extent_merge(struct extent *extent, struct extent other)
 {
     if (extent->count == 0) {
         *extent = other;

@@ -44,6 +44,5 @@ struct bucket series_total(const struct series *series);
 
 /* Passes over NaN, and keeps values small enough to subtract. */
 void extent_add(struct extent *extent, double value);
-void extent_merge(struct extent *extent, struct extent other);
 
 #endif
