@@ -98,5 +98,10 @@ enum task_outcome job_task_send(struct job_task *self, PB(Response) * response, 
 struct session *call_recorded_session(struct call *call, const char *name)
 {
     struct session *session = call_session(call, name);
-    return session != NULL && call_await_ticket(call, session->save_ticket) ? session : NULL;
+    if (session == NULL) {
+        return NULL;
+    }
+    bool recorded = call_await_ticket(call, session->save_ticket);
+    session->save_awaited = call->put_off;
+    return recorded ? session : NULL;
 }

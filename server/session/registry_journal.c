@@ -68,6 +68,7 @@ bool registry_save(struct registry *registry, struct session *session, struct st
     }
 
     session->ticket = session->save_ticket = store_ticket(registry->store);
+    session->save_awaited = false;
     registry_drop_tail(registry, session);
     return true;
 }
@@ -145,9 +146,10 @@ void registry_applied(struct registry *registry, struct session *session)
     const struct engine *engine = session->compiled->engine;
     const struct tail *tail = &session->tail;
     double replay_ns = (double)tail->sample_count * engine->filter->step_cost_ns;
+    bool large = tail->entries.size > MOST_TAIL_BYTES + engine->track_bytes;
 
     /* Without memory the tail simply grows until the next try. */
-    if (tail->entries.size > MOST_TAIL_BYTES + engine->track_bytes || replay_ns > MOST_REPLAY_NS ||
+    if ((large && !session->save_awaited) || replay_ns > MOST_REPLAY_NS ||
         (tail->sample_count > 0 && registry_is_overdue(registry, session))) {
         registry_save(registry, session, (struct store_save){0});
     }

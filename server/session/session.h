@@ -47,7 +47,8 @@ struct session {
     int64_t updated_ns;
     bool dates;
     bool damaged;
-    bool erased; /* it stays in memory only until that is on disk */
+    bool erased;       /* it stays in memory only until that is on disk */
+    bool save_awaited; /* a reader waits for save_ticket, which another save would move on */
 
     uint64_t ticket;      /* of its latest write */
     uint64_t save_ticket; /* and of the latest that saved its row */

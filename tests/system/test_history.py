@@ -1,5 +1,6 @@
 """History, smoothing and forecasts, against a plain NumPy filter."""
 import math
+import select
 
 import numpy as np
 import pytest
@@ -188,3 +189,20 @@ def test_a_long_answer_waits_for_its_reader_and_ends_with_it(daemon, wire):
         assert reader.receive().more
         reader.close()
     assert len(wire.rows("forecast", session="s", steps=3).times_ns) == 3
+
+
+def test_a_session_that_is_fed_without_a_pause_can_be_read(daemon, wire):
+    """Each push is large enough to have the session saved, so some save is always on its way."""
+    wire.open("s", "level")
+    push = wire.encode("push", session="s", values=np.zeros(20000), early=True, detail={})
+
+    with Wire(daemon) as reader:
+        wire.socket.sendall(push * 10)
+        reader.send("history", session="s", last=1)
+        for _ in range(1000):
+            wire.socket.sendall(push)
+            if select.select([reader.socket], [], [], 0)[0]:
+                break
+        else:
+            pytest.fail("history waited for the pushes to end")
+        assert len(joined(page.estimates for page in reader.bodies()).times_ns) == 1
