@@ -17,9 +17,8 @@ struct frame {
 
     /* The way back from this frame to the one before. */
     void *link;
-    bool moved; /* if not, they share one state */
-    bool
-        broken; /* the filter was set or widened from outside, so later samples say nothing of it */
+    bool moved;  /* if not, they share one state */
+    bool broken; /* the filter was set or widened, so later samples say nothing of it */
 };
 
 struct smoother {

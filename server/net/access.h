@@ -18,6 +18,12 @@ struct access_rule {
     size_t name_offset; /* in the request's body */
 };
 
+/* The last two members of a rule. */
+#define ABOUT_NOTHING SCOPE_NONE, 0
+#define ABOUT_SESSION(Body) SCOPE_SESSION, offsetof(PB(Body), session)
+#define ABOUT_LISTING(Body) SCOPE_LISTING, offsetof(PB(Body), prefix)
+#define ABOUT_SERVER SCOPE_SERVER, 0
+
 bool access_check(const struct grant *grant, const struct access_rule *rule, PB(Request) * request,
                   struct error *err);
 

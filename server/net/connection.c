@@ -40,6 +40,13 @@ void connection_for_each(struct server *server, void (*action)(struct connection
     }
 }
 
+static void drop(struct connection *connection, const char *cause)
+{
+    connection->server->counters.dropped_connections++;
+    connection_warn(connection, "dropped", cause);
+    connection_close(connection);
+}
+
 static struct connection *create(struct server *server)
 {
     struct connection *connection = calloc(1, sizeof *connection);
@@ -67,7 +74,7 @@ static void turn_away(struct connection *connection)
               connection->server->options->most_connections);
     connection_send_error(connection, 0, &err);
     connection_write(connection);
-    connection_drop(connection, err.message);
+    drop(connection, err.message);
 }
 
 void connection_accept(struct server *server)
@@ -123,10 +130,10 @@ void connection_tick(struct connection *connection)
         connection_close(connection);
     } else if (connection_is_stranger(connection) &&
                now_ms - connection->opened_ms > LIMIT_STRANGER_MS) {
-        connection_drop(connection, "it did not authenticate in time");
+        drop(connection, "it did not authenticate in time");
     } else if (connection->in_flight.size > 0 &&
                now_ms - connection->in_flight_ms > LIMIT_STALL_MS) {
-        connection_drop(connection, "it has stopped reading");
+        drop(connection, "it has stopped reading");
     } else if (task != NULL && task->kind->tick != NULL && connection_is_drained(connection)) {
         task->kind->tick(task);
     }
@@ -167,8 +174,7 @@ void connection_enforce_budget(struct server *server)
             struct connection *other = container_of(link, struct connection, listed);
             largest = other->counted_bytes > largest->counted_bytes ? other : largest;
         }
-        connection_drop(largest,
-                        "it held the most when buffers reached their limit (--max-buffers)");
+        drop(largest, "it held the most when buffers reached their limit (--max-buffers)");
     }
 }
 
@@ -225,11 +231,4 @@ void connection_warn(struct connection *connection, const char *action, const ch
         address_format(text, &address);
     }
     log_warning("%s %s: %s", action, text, cause);
-}
-
-void connection_drop(struct connection *connection, const char *cause)
-{
-    connection->server->counters.dropped_connections++;
-    connection_warn(connection, "dropped", cause);
-    connection_close(connection);
 }

@@ -85,9 +85,8 @@ void connection_dismiss(struct connection *connection);
 /* Logs at most one such line a second, since clients can cause them at will. */
 void connection_warn(struct connection *connection, const char *action, const char *cause);
 
-/* Its memory stays valid until the loop runs again. connection_drop also warns. */
+/* Its memory stays valid until the loop runs again. */
 void connection_close(struct connection *connection);
-void connection_drop(struct connection *connection, const char *cause);
 
 /* ---- Its input: connection_read.c ---- */
 

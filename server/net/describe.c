@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "filter/estimator.h"
 #include "session/diagnosis.h"
 #include "session/push.h"
 
@@ -214,6 +215,32 @@ PB(Health) * describe_health(struct arena *arena, const struct session *session)
         }
     }
     return message;
+}
+
+void describe_map(struct arena *arena, PB(ShowResponse) * message, const struct filter *filter,
+                  const struct gaussian *state)
+{
+    size_t count = filter->estimator->map != NULL ? filter->estimator->map(filter, NULL, state) : 0;
+    if (count == 0) {
+        return;
+    }
+    struct landmark *landmarks = arena_array(arena, struct landmark, count);
+    message->landmarks = wire_new_list(arena, &kalmand__v1__landmark__descriptor, count);
+    if (landmarks == NULL || message->landmarks == NULL) {
+        return;
+    }
+
+    message->n_landmarks = filter->estimator->map(filter, landmarks, state);
+    for (size_t i = 0; i < count; i++) {
+        PB(Landmark) *item = message->landmarks[i];
+        item->id = landmarks[i].id;
+        item->x = landmarks[i].x;
+        item->y = landmarks[i].y;
+        item->xx = landmarks[i].xx;
+        item->xy = landmarks[i].xy;
+        item->yy = landmarks[i].yy;
+        item->sightings = landmarks[i].sightings;
+    }
 }
 
 void describe_rows(PB(Estimates) * message, const struct rows *rows)

@@ -17,8 +17,7 @@ static enum task_outcome finish(struct task *task)
         return TASK_DONE;
     }
     if (self->failed) {
-        connection_send_error(task->connection, task->id, &self->err);
-        return TASK_DONE;
+        return job_task_fail(self);
     }
     return self->answer->send(self);
 }
@@ -52,18 +51,19 @@ struct job_task *job_task_start(struct call *call, struct job *job, const struct
                                 struct compiled *compiled, const struct session *session)
 {
     struct server *server = call->connection->server;
-    if (job != NULL && server->jobs == LIMIT_JOBS) {
+    if (job == NULL) {
+        return NULL;
+    }
+    if (server->jobs == LIMIT_JOBS) {
         error_set(call->err, ERROR_UNAVAILABLE,
                   "the server is at its limit of %d long requests at once", LIMIT_JOBS);
         job_destroy(job);
         return NULL;
     }
 
-    struct job_task *self = job != NULL ? calloc(1, sizeof *self) : NULL;
+    struct job_task *self = calloc(1, sizeof *self);
     if (self == NULL) {
-        if (job != NULL) {
-            fail_memory(call->err);
-        }
+        fail_memory(call->err);
         job_destroy(job);
         return NULL;
     }
@@ -80,28 +80,21 @@ struct job_task *job_task_start(struct call *call, struct job *job, const struct
     return self;
 }
 
+enum task_outcome job_task_fail(struct job_task *self)
+{
+    connection_send_error(self->task.connection, self->task.id, &self->err);
+    return TASK_DONE;
+}
+
 enum task_outcome job_task_send(struct job_task *self, PB(Response) * response, uint64_t ticket)
 {
-    struct connection *connection = self->task.connection;
     if (self->arena.failed) {
         fail_memory(&self->err);
-        connection_send_error(connection, self->task.id, &self->err);
-        return TASK_DONE;
+        return job_task_fail(self);
     }
 
     response->more = !self->job->done;
-    connection_send(connection, response, self->task.id, ticket);
+    connection_send(self->task.connection, response, self->task.id, ticket);
     self->answered_before = true;
     return self->job->done ? TASK_DONE : TASK_RUN_AGAIN;
-}
-
-struct session *call_recorded_session(struct call *call, const char *name)
-{
-    struct session *session = call_session(call, name);
-    if (session == NULL) {
-        return NULL;
-    }
-    bool recorded = call_await_ticket(call, session->save_ticket);
-    session->save_awaited = call->put_off;
-    return recorded ? session : NULL;
 }

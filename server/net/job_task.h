@@ -32,10 +32,10 @@ struct job_task {
 struct job_task *job_task_start(struct call *call, struct job *job, const struct job_answer *answer,
                                 struct compiled *compiled, const struct session *session);
 
+/* Sends the task's `err`, as the last response. */
+enum task_outcome job_task_fail(struct job_task *self);
+
 /* Sends the response, or an error if the task's arena has failed. */
 enum task_outcome job_task_send(struct job_task *self, PB(Response) * response, uint64_t ticket);
-
-/* A session whose history can be read: its latest save has reached the disk. */
-struct session *call_recorded_session(struct call *call, const char *name);
 
 #endif

@@ -70,8 +70,7 @@ static enum task_outcome deliver(struct job_task *self)
                                         ? parcel_deliver(&import->parcel, registry, &self->err)
                                         : NULL;
     if (session == NULL) {
-        connection_send_error(self->task.connection, self->task.id, &self->err);
-        return TASK_DONE;
+        return job_task_fail(self);
     }
 
     log_info("session '%s' imported", session->name);

@@ -2,6 +2,7 @@
 #include "analysis/fit.h"
 #include "base/log.h"
 #include "net/describe.h"
+#include "net/interpret.h"
 #include "net/job_task.h"
 
 struct fit_message {
@@ -84,8 +85,7 @@ static enum task_outcome send_result(struct job_task *self)
         return TASK_FINISH_LATER;
     }
     if (session == NULL || !retune(self, session)) {
-        connection_send_error(self->task.connection, self->task.id, &self->err);
-        return TASK_DONE;
+        return job_task_fail(self);
     }
     message.response.applied = true;
     return job_task_send(self, RESPONSE(FIT, fit, &message.response), session->ticket);
@@ -98,7 +98,7 @@ bool serve_fit(struct call *call, const PB(Request) * request)
     const PB(FitRequest) *message = request->fit;
     const struct session *session = call_recorded_session(call, message->session);
     struct range range;
-    if (session == NULL || !read_range(&range, message->range, call->err)) {
+    if (session == NULL || !interpret_range(&range, message->range, call->err)) {
         return false;
     }
 

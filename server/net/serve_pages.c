@@ -1,5 +1,6 @@
 /* The requests that are answered in pages of rows: history, smooth, forecast and simulate. */
 #include "net/describe.h"
+#include "net/interpret.h"
 #include "net/job_task.h"
 
 static enum task_outcome send_page(struct job_task *self)
@@ -29,11 +30,11 @@ bool serve_history(struct call *call, const PB(Request) * request)
     const PB(HistoryRequest) *message = request->history;
     const struct session *session = call_recorded_session(call, message->session);
     struct range range;
-    if (session == NULL || !read_range(&range, message->range, call->err)) {
+    if (session == NULL || !interpret_range(&range, message->range, call->err)) {
         return false;
     }
 
-    unsigned detail = read_detail(message->detail);
+    unsigned detail = interpret_detail(message->detail);
     return start(call,
                  history_create(call->registry, session, range, message->last, detail, call->err),
                  session);
@@ -44,11 +45,11 @@ bool serve_smooth(struct call *call, const PB(Request) * request)
     const PB(SmoothRequest) *message = request->smooth;
     const struct session *session = call_recorded_session(call, message->session);
     struct range range;
-    if (session == NULL || !read_range(&range, message->range, call->err)) {
+    if (session == NULL || !interpret_range(&range, message->range, call->err)) {
         return false;
     }
 
-    unsigned detail = read_detail(message->detail);
+    unsigned detail = interpret_detail(message->detail);
     return start(call,
                  smooth_create(call->registry, session, range, message->lag, detail, call->err),
                  session);
@@ -64,7 +65,7 @@ bool serve_forecast(struct call *call, const PB(Request) * request)
         .has_until = message->until != NULL,
         .until_ns = message->until != NULL ? message->until->ns : 0,
         .every_ns = message->every_ns,
-        .detail = message->detail != NULL ? read_detail(message->detail)
+        .detail = message->detail != NULL ? interpret_detail(message->detail)
                                           : DETAIL_MEANS | DETAIL_DEVIATIONS | DETAIL_FIELDS,
     };
     return session != NULL && start(call, forecast_create(session, &own, call->err), session);
@@ -82,7 +83,7 @@ bool serve_simulate(struct call *call, const PB(Request) * request)
         .steps = message->steps,
         .every_ns = message->every_ns,
         .seed = message->seed,
-        .givens = read_settings(call->arena, message->givens, message->n_givens),
+        .givens = interpret_settings(call->arena, message->givens, message->n_givens),
         .given_count = message->n_givens,
     };
     if (own.givens == NULL) {

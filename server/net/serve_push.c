@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "net/describe.h"
+#include "net/interpret.h"
 #include "net/request.h"
 #include "net/task.h"
 #include "net/watch.h"
@@ -172,7 +173,7 @@ bool serve_push(struct call *call, const PB(Request) * request)
         .sequence = message->sequence,
         .dates = message->dates,
         .jump = message->jump,
-        .detail = read_detail(message->detail),
+        .detail = interpret_detail(message->detail),
         .last_only = message->detail != NULL && message->detail->last_only,
     };
     own.no_rows = own.detail == 0 && !own.last_only;

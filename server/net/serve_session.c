@@ -1,7 +1,6 @@
 /* Requests that make, show and remove sessions. */
 #include <xxhash.h>
 
-#include "filter/estimator.h"
 #include "filter/report.h"
 #include "net/describe.h"
 #include "net/request.h"
@@ -63,34 +62,6 @@ bool serve_open(struct call *call, const PB(Request) * request)
     return session != NULL && reply_opened(call, session, open->source, true);
 }
 
-static void add_map(PB(ShowResponse) * message, struct arena *arena, const struct filter *filter,
-                    const struct gaussian *state)
-{
-    size_t count = filter->estimator->map != NULL ? filter->estimator->map(filter, NULL, state) : 0;
-    if (count == 0) {
-        return;
-    }
-    struct landmark *landmarks = arena_array(arena, struct landmark, count);
-    PB(Landmark) *items = arena_array(arena, PB(Landmark), count);
-    message->landmarks = arena_array(arena, PB(Landmark) *, count);
-    if (arena->failed) {
-        return;
-    }
-
-    message->n_landmarks = filter->estimator->map(filter, landmarks, state);
-    for (size_t i = 0; i < count; i++) {
-        PB(Landmark) *item = message->landmarks[i] = &items[i];
-        kalmand__v1__landmark__init(item);
-        item->id = landmarks[i].id;
-        item->x = landmarks[i].x;
-        item->y = landmarks[i].y;
-        item->xx = landmarks[i].xx;
-        item->xy = landmarks[i].xy;
-        item->yy = landmarks[i].yy;
-        item->sightings = landmarks[i].sightings;
-    }
-}
-
 bool serve_show(struct call *call, const PB(Request) * request)
 {
     const struct session *session = call_session(call, request->show->session);
@@ -121,7 +92,7 @@ bool serve_show(struct call *call, const PB(Request) * request)
         report_quantities(engine->filter, message.means, message.deviations, state, track->givens);
         report_covariance(engine->filter, message.covariance, state);
         filter_extras(engine->filter, message.extras, state);
-        add_map(&message, call->arena, engine->filter, state);
+        describe_map(call->arena, &message, engine->filter, state);
     }
     return call_reply(call, RESPONSE(SHOW, show, &message), 0);
 }

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "net/describe.h"
+#include "net/interpret.h"
 #include "net/request.h"
 
 /* A connection with more than this unsent gets no update. */
@@ -224,8 +225,8 @@ bool serve_watch(struct call *call, const PB(Request) * request)
     }
 
     struct audience *audience = session->audience;
-    *watch = (struct watch){audience, connection, call->id, read_detail(request->watch->detail),
-                            .seen = audience->samples};
+    *watch = (struct watch){audience, connection, call->id,
+                            interpret_detail(request->watch->detail), .seen = audience->samples};
     list_append(&audience->watches, &watch->in_audience);
     list_append(&connection->watches, &watch->in_connection);
     connection->watch_count++;

@@ -56,7 +56,7 @@ bool registry_check_memory(const struct registry *registry, const struct compile
                 "(--memory); try again when some have left memory");
 }
 
-bool registry_check_name(const char *name, struct error *err)
+static bool check_name(const char *name, struct error *err)
 {
     if (strlen(name) > LIMIT_NAME_BYTES) {
         return fail(err, ERROR_LIMIT,
@@ -89,12 +89,6 @@ static struct session *find_in_memory(const struct registry *registry, const cha
 {
     struct table_entry *entry = table_find(&registry->by_name, name);
     return entry != NULL ? container_of(entry, struct session, by_name) : NULL;
-}
-
-struct session *registry_peek(const struct registry *registry, const char *name)
-{
-    struct session *session = find_in_memory(registry, name);
-    return session != NULL && !session->erased ? session : NULL;
 }
 
 bool registry_admit(struct registry *registry, struct session *session)
@@ -200,7 +194,7 @@ struct session *registry_find(struct registry *registry, const char *name, struc
         touch(registry, session);
         return session;
     }
-    if (!registry_check_name(name, err)) {
+    if (!check_name(name, err)) {
         return NULL;
     }
 
@@ -232,10 +226,10 @@ struct listing {
 static void visit_row(void *context, const struct store_session *stored)
 {
     const struct listing *listing = context;
-    const struct session *session = registry_peek(listing->registry, stored->name);
+    const struct session *session = find_in_memory(listing->registry, stored->name);
     struct store_session row = *stored;
 
-    if (session != NULL && !session->damaged) {
+    if (session != NULL && !session->erased && !session->damaged) {
         row.summary = session_summary(session);
     }
     listing->visit(listing->context, &row);

@@ -68,14 +68,9 @@ void registry_poll(struct registry *registry);
  * true if it has more to do. */
 bool registry_upkeep(struct registry *registry);
 
-bool registry_check_name(const char *name, struct error *err);
-
 /* Loads the session if need be. It stays valid until registry_upkeep, or for as long as it is busy
  * or has an audience. It may be damaged, and then has no timeline to speak of. */
 struct session *registry_find(struct registry *registry, const char *name, struct error *err);
-
-/* NULL if it is not in memory. */
-struct session *registry_peek(const struct registry *registry, const char *name);
 
 /* Fails while the disk does. */
 bool registry_check_writable(const struct registry *registry, struct error *err);

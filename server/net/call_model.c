@@ -2,7 +2,8 @@
  * in connection->prepared when it is served again. */
 #include <stdlib.h>
 
-#include "net/request.h"
+#include "net/call.h"
+#include "net/interpret.h"
 #include "net/task.h"
 
 struct compilation {
@@ -62,7 +63,7 @@ static bool read_source(struct model_source *source, struct call *call,
     *source = (struct model_source){
         .text = message->text,
         .filter = message->filter,
-        .settings = read_settings(call->arena, message->settings, message->n_settings),
+        .settings = interpret_settings(call->arena, message->settings, message->n_settings),
         .setting_count = message->n_settings,
     };
     return source->settings != NULL || fail_memory(call->err);
