@@ -9,6 +9,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "http/admission.h"
 #include "http/certificate.h"
 #include "http/deadline.h"
 #include "http/routes.h"
@@ -67,7 +68,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
 
     if (*admitted == NULL) {
         *admitted = http;
-        return routes_admit(&exchange, method) ? MHD_YES : exchange_finish(&exchange);
+        return admission_check(&exchange, method) ? MHD_YES : exchange_finish(&exchange);
     }
     if (*body_bytes > 0 || !allow_time(connection, ANSWER_S)) {
         return MHD_NO;

@@ -32,7 +32,8 @@ static bool collect(struct buffer *pages, struct upstream *upstream, char *name,
     return false;
 }
 
-static void answer(struct exchange *exchange, struct upstream *upstream, char *name, size_t rows)
+static void answer_rows(struct exchange *exchange, struct upstream *upstream, char *name,
+                        size_t rows)
 {
     struct buffer pages = {0};
     if (collect(&pages, upstream, name, rows)) {
@@ -42,7 +43,7 @@ static void answer(struct exchange *exchange, struct upstream *upstream, char *n
     buffer_free(&pages);
 }
 
-void route_history(struct exchange *exchange, struct upstream *upstream)
+static void answer(struct exchange *exchange, struct upstream *upstream)
 {
     size_t rows = DEFAULT_ROWS;
     if (!exchange_count(exchange, &rows, "last", MOST_ROWS)) {
@@ -57,7 +58,7 @@ void route_history(struct exchange *exchange, struct upstream *upstream)
     size_t fitting = MOST_VALUES / columns_count(show->model);
 
     if (atomic_fetch_add(&in_progress, 1) < MOST_AT_ONCE) {
-        answer(exchange, upstream, show->session->name, rows < fitting ? rows : fitting);
+        answer_rows(exchange, upstream, show->session->name, rows < fitting ? rows : fitting);
     } else {
         exchange_refuse(exchange, MHD_HTTP_SERVICE_UNAVAILABLE, "limit",
                         "the server is at its limit of %d history requests at once; try again",
@@ -65,3 +66,5 @@ void route_history(struct exchange *exchange, struct upstream *upstream)
     }
     atomic_fetch_sub(&in_progress, 1);
 }
+
+const struct route route_history = {"/api/history", answer, .patience_s = 60};

@@ -56,7 +56,7 @@ static json_t *extras_json(const Kalmand__V1__ShowResponse *show)
     return extras;
 }
 
-void route_session(struct exchange *exchange, struct upstream *upstream)
+static void answer(struct exchange *exchange, struct upstream *upstream)
 {
     const Kalmand__V1__ShowResponse *show = route_named_session(exchange, upstream);
     if (show == NULL) {
@@ -72,3 +72,5 @@ void route_session(struct exchange *exchange, struct upstream *upstream)
     document = json_with(document, "extras", extras_json(show));
     exchange_answer_json(exchange, document);
 }
+
+const struct route route_session = {"/api/session", answer, .patience_s = 10};

@@ -56,7 +56,7 @@ static bool gather(struct listing *listing, struct upstream *upstream)
     return true;
 }
 
-void route_sessions(struct exchange *exchange, struct upstream *upstream)
+static void answer(struct exchange *exchange, struct upstream *upstream)
 {
     struct listing listing = {.limit = DEFAULT_LIMIT};
     if (!exchange_text(exchange, &listing.prefix, "prefix") ||
@@ -74,3 +74,5 @@ void route_sessions(struct exchange *exchange, struct upstream *upstream)
     exchange_answer_json(exchange, json_pack("{s: o, s: s?}", "sessions", listing.sessions, "next",
                                              listing.ended ? NULL : listing.after));
 }
+
+const struct route route_sessions = {"/api/sessions", answer, .patience_s = 10};

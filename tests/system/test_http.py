@@ -162,6 +162,7 @@ def test_bad_requests_are_explained(daemon, wire):
     assert daemon.refusal("/api/session?name=t") == (404, "no-session")
     assert daemon.refusal("/api/history?name=t") == (404, "no-session")
     assert daemon.refusal("/api/../main.js") == (404, "not-found")
+    assert "did you mean '/healthz'" in daemon.request("/health").body
 
 
 def test_a_damaged_session_is_an_error(daemon, wire):
@@ -207,7 +208,7 @@ def test_health_follows_the_disk(daemon, wire):
     limit_files(4096)
     assert wire.refusal("push", session="s", values=[1]).code == "NOT_DURABLE"
     wait_until(lambda: daemon.request("/healthz").status == 503, "the fault to show")
-    assert daemon.refusal("/healthz") == (503, "not-storing")
+    assert daemon.refusal("/healthz") == (503, "disk-failing")
 
     limit_files(resource.RLIM_INFINITY)
     wait_until(lambda: daemon.request("/healthz").status == 200, "the disk to recover")

@@ -1,23 +1,9 @@
-/* /healthz and /metrics. */
+/* /metrics: the server's stats for Prometheus. */
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "base/text.h"
 #include "http/routes.h"
-
-void route_health(struct exchange *exchange, struct upstream *upstream)
-{
-    if (!upstream_is_alive(upstream)) {
-        return;
-    }
-    if (!exchange->options->is_storing(exchange->options->context)) {
-        exchange_refuse(exchange, MHD_HTTP_SERVICE_UNAVAILABLE, "not-storing",
-                        "the server cannot write to its database");
-        return;
-    }
-    exchange_answer(exchange, MHD_HTTP_OK, "text/plain; charset=utf-8", "ok\n", strlen("ok\n"));
-}
 
 static void print_help(FILE *out, const char *help)
 {
@@ -56,7 +42,7 @@ static bool print_stats(char **text, size_t *size, const Kalmand__V1__StatsRespo
     return fclose(out) == 0 && !failed;
 }
 
-void route_metrics(struct exchange *exchange, struct upstream *upstream)
+static void answer(struct exchange *exchange, struct upstream *upstream)
 {
     Kalmand__V1__StatsRequest stats = KALMAND__V1__STATS_REQUEST__INIT;
     const Kalmand__V1__Response *response =
@@ -75,3 +61,5 @@ void route_metrics(struct exchange *exchange, struct upstream *upstream)
     }
     free(text);
 }
+
+const struct route route_metrics = {"/metrics", answer, .patience_s = 10};
