@@ -82,12 +82,12 @@ static bool check_columns(const struct push_request *request, const struct model
             return fail(err, ERROR_BAD_SHAPE, "the column '%.64s' appears twice", name);
         }
         if (names_find(&model->fields, name) < model->fields.count ||
-            names_find(&model->givens, name) < model->givens.count) {
+            names_find(&model->givens, name) < model->sent_given_count) {
             continue;
         }
 
         struct suggestion suggestion = {.wrong = name};
-        for (size_t k = 0; k < model->fields.count + model->givens.count; k++) {
+        for (size_t k = 0; k < model->fields.count + model->sent_given_count; k++) {
             suggestion_offer(&suggestion, k < model->fields.count
                                               ? model->fields.items[k]
                                               : model->givens.items[k - model->fields.count]);

@@ -95,6 +95,13 @@ def test_named_columns_equal_the_models_own_layout(wire):
     assert column(own.estimates, "means")[-1] == pytest.approx([1, 8 / 5])
 
 
+def test_a_computed_given_is_no_column(wire):
+    wire.open("s", "state: {x: {var: 1}}\n"
+                   "channels: {c: {given: [u], compute: {twice: 2*u}, measures: {z: x}, R: 1}}")
+    refused = wire.refusal("push", session="s", columns=["twice"], values=[1])
+    assert str(refused).endswith("expected one of: z, u")
+
+
 def test_the_client_chooses_what_comes_back(wire):
     wire.open("s", WALK)
     assert not wire.push("s", [1], [1], detail={}).HasField("estimates")
