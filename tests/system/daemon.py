@@ -62,6 +62,10 @@ class Daemon:
         finally:
             self.kill()
 
+    def restart(self, *flags, **options):
+        self.stop()
+        self.start(*flags, **options)
+
     def kill(self):
         self.process.kill()
         self.process.wait()

@@ -188,33 +188,34 @@ def test_an_idle_tls_connection_gives_its_buffers_back(encrypted):
     if "san.so" in Path(f"/proc/{encrypted.process.pid}/maps").read_text():
         pytest.skip("a sanitizer holds on to freed memory")
 
-    def resident_bytes(wire):
-        return next(s.value for s in wire.call("stats").stats if s.name == "resident_bytes")
-
     with contextlib.ExitStack() as stack:
         wires = [stack.enter_context(over_tls(encrypted)) for _ in range(60)]
         wires[0].refusal("show", session="s" * 500_000)
-        before = resident_bytes(wires[0])
+        before = wires[0].stats()["resident_bytes"]
         for wire in wires:
             wire.refusal("show", session="s" * 500_000)
 
         # One read from the socket is 256 KiB.
-        assert (resident_bytes(wires[0]) - before) / len(wires) < 64 << 10
+        assert (wires[0].stats()["resident_bytes"] - before) / len(wires) < 64 << 10
 
 
 def test_a_stricter_system_configuration_holds(encrypted):
-    settings = encrypted.file("openssl_conf = init\n[init]\nssl_conf = ssl\n[ssl]\n"
-                              "system_default = all\n[all]\nMinProtocol = TLSv1.3\n", ".cnf")
-    encrypted.stop()
-    encrypted.start("--tls-cert", encrypted.cert, "--tls-key", encrypted.cert.with_suffix(".key"),
-                    env={**os.environ, "OPENSSL_CONF": str(settings)})
+    def configured(line):
+        path = encrypted.file("openssl_conf = init\n[init]\nssl_conf = ssl\n[ssl]\n"
+                              f"system_default = all\n[all]\n{line}\n", ".cnf")
+        return {**os.environ, "OPENSSL_CONF": str(path)}
 
-    older = ssl.create_default_context(cafile=encrypted.cert)
-    older.maximum_version = ssl.TLSVersion.TLSv1_2
-    with Wire(encrypted) as wire, pytest.raises(ssl.SSLError, match="PROTOCOL_VERSION"):
-        older.wrap_socket(wire.socket, server_hostname="localhost")
-    with over_tls(encrypted) as wire:
-        assert wire.call("ping").version
+    def ping(env):
+        return subprocess.run([BIN / "kalmanctl", "--server", f"tls://{encrypted.address}",
+                               "--tls-ca", encrypted.cert, "ping"], env=env, capture_output=True,
+                              text=True, timeout=PATIENCE_S)
+
+    strict, old = configured("MinProtocol = TLSv1.3"), configured("MaxProtocol = TLSv1.2")
+    flags = ["--tls-cert", encrypted.cert, "--tls-key", encrypted.cert.with_suffix(".key")]
+    for server, client in [(strict, old), (old, strict)]:
+        encrypted.restart(*flags, env=server)
+        assert ping(server).returncode == 0
+        assert "protocol version" in ping(client).stderr
 
 
 def test_a_plain_client_is_told_to_use_tls(encrypted):

@@ -121,8 +121,7 @@ def test_a_model_goes_with_its_last_session(daemon, wire):
 
 
 def test_the_journal_and_the_history_stay_bounded(daemon):
-    daemon.stop()
-    daemon.start("--retain", "50000")
+    daemon.restart("--retain", "50000")
     with Wire(daemon) as wire:
         wire.open("s", "level")
         for _ in range(60):
@@ -139,8 +138,7 @@ def test_storing_needs_no_temporary_folder(daemon):
     temporary = daemon.home / "temporary"
     temporary.mkdir()
     os.utime(temporary, (0, 0))  # SQLite unlinks its files at once, so only this time shows them
-    daemon.stop()
-    daemon.start(env={**os.environ, "SQLITE_TMPDIR": str(temporary)})
+    daemon.restart(env={**os.environ, "SQLITE_TMPDIR": str(temporary)})
     with Wire(daemon) as wire:
         wire.open("s", "level")
         for _ in range(5):
@@ -157,7 +155,7 @@ def test_the_log_is_counted_behind_a_symbolic_link(daemon):
     daemon.start()
     with Wire(daemon) as wire:
         wire.open("s", "level")
-        stats = {stat.name: stat.value for stat in wire.call("stats").stats}
+        stats = wire.stats()
     log = daemon.home / "real.db-wal"
     assert stats["database_bytes"] == real.stat().st_size + log.stat().st_size
 

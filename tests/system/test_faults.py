@@ -88,8 +88,7 @@ def test_each_write_and_sync_may_fail(faulty, kind):
     probes = itertools.count()
     writers = []
     for nth in itertools.count(1, 1 if LONG else 7):
-        faulty.stop()
-        faulty.start("--memory", "0")  # so that saves and history are written too
+        faulty.restart("--memory", "0")  # so that saves and history are written too
         writers.append(Writer(nth, random.Random(nth)))
         faulty.set(kind, nth)
         writers[-1].write_until_failure(faulty, 6)
@@ -166,8 +165,7 @@ def test_each_allocation_may_fail(faulty, case):
     """The request works, or fails in a way that says to try again, and then works."""
     with Wire(faulty) as wire:
         make = allocation_cases(wire)[case]
-    faulty.stop()
-    faulty.start("--idle", "0" if case in ("push", "show") else "600")  # loading allocates too
+    faulty.restart("--idle", "0" if case in ("push", "show") else "600")  # loading allocates too
 
     def try_again():
         try:
@@ -200,8 +198,7 @@ def test_each_allocation_may_fail(faulty, case):
 
     print(f"{tried} allocations failed")
     assert tried >= 2
-    faulty.stop()
-    faulty.start()
+    faulty.restart()
     with Wire(faulty) as wire:
         listed = {session.name: session for session in wire.call("list").sessions}
         assert not any(session.damaged for session in listed.values())

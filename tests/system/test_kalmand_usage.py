@@ -52,7 +52,6 @@ def test_every_log_line_has_a_time_and_a_level(daemon):
 
 
 def test_it_may_be_started_without_standard_input(daemon):
-    daemon.stop()
-    daemon.start(preexec_fn=lambda: os.close(0))
+    daemon.restart(preexec_fn=lambda: os.close(0))
     assert os.readlink(f"/proc/{daemon.process.pid}/fd/0") == os.devnull
     daemon.stop()

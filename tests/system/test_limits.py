@@ -16,15 +16,6 @@ from faults import LONG
 from wire import Refused, Wire, model_source, varint
 
 
-def restart(daemon, *flags):
-    daemon.stop()
-    daemon.start(*flags)
-
-
-def stats(wire):
-    return {stat.name: stat.value for stat in wire.call("stats").stats}
-
-
 def many(count, template):
     return ", ".join(template.format(i) for i in range(count))
 
@@ -64,7 +55,7 @@ def test_the_work_of_one_push_is_limited(wire):
 
 def test_sessions_are_limited_across_restarts(daemon):
     for name in "ab":
-        restart(daemon, "--max-sessions", "2")
+        daemon.restart("--max-sessions", "2")
         with Wire(daemon) as wire:
             wire.open(name, "level")
     with Wire(daemon) as wire:
@@ -74,14 +65,14 @@ def test_sessions_are_limited_across_restarts(daemon):
 
 
 def test_a_session_too_large_for_memory_is_refused(daemon):
-    restart(daemon, "--memory", "1")
+    daemon.restart("--memory", "1")
     with Wire(daemon) as wire:
         model = model_source("cv3d", "{type: particle, count: 1000000}")
         assert "--memory" in str(wire.refusal("open", session="s", model=model))
 
 
 def test_sessions_beyond_the_memory_limit_leave_and_come_back(daemon):
-    restart(daemon, "--memory", "1")
+    daemon.restart("--memory", "1")
     with Wire(daemon) as wire:
         for turn in range(2):
             for first in range(0, 3000, 500):
@@ -89,27 +80,29 @@ def test_sessions_beyond_the_memory_limit_leave_and_come_back(daemon):
                     wire.send("open", session=f"s{i}", model={"text": "cv1d"})
                     wire.send("push", session=f"s{i}", times_ns=[turn], values=[i], detail={})
                 assert not any(wire.receive().HasField("error") for _ in range(1000))
-        wait_until(lambda: stats(wire)["live_session_bytes"] <= 1 << 20, "sessions to leave memory")
-        assert stats(wire)["sessions"] == 3000 > stats(wire)["live_sessions"]
+        wait_until(lambda: wire.stats()["live_session_bytes"] <= 1 << 20,
+                   "sessions to leave memory")
+        assert wire.stats()["sessions"] == 3000 > wire.stats()["live_sessions"]
         assert wire.show("s17").means[0] == 17 and wire.show("s17").session.samples == 2
 
 
 def test_connections_are_limited(daemon):
-    restart(daemon, "--max-connections", "2")
+    daemon.restart("--max-connections", "2")
     with Wire(daemon) as first, Wire(daemon), Wire(daemon) as third:
         assert "--max-connections" in third.receive().error.message
         assert first.call("ping").version
 
 
 def test_the_largest_holder_of_buffers_is_dropped(daemon):
-    restart(daemon, "--max-buffers", "8")
+    daemon.restart("--max-buffers", "8")
     with Wire(daemon) as quiet, contextlib.ExitStack() as stack:
         for _ in range(10):
             hoarder = stack.enter_context(Wire(daemon))
             with contextlib.suppress(OSError):
                 hoarder.socket.sendall(varint(4000000) + bytes(3000000))
-        wait_until(lambda: stats(quiet)["dropped_connections_total"] >= 8, "hoarders to be dropped")
-        assert stats(quiet)["buffer_bytes"] <= 8 << 20
+        wait_until(lambda: quiet.stats()["dropped_connections_total"] >= 8,
+                   "hoarders to be dropped")
+        assert quiet.stats()["buffer_bytes"] <= 8 << 20
     assert "--max-buffers" in daemon.log.read_text()
 
 
@@ -138,9 +131,9 @@ def test_ten_thousand_connections_at_once(daemon, wire):
         for client in clients:
             client.send("push", session="s", values=[1])
         assert all(client.receive().push.estimates.means == [1] for client in clients)
-        assert stats(wire)["open_connections"] == count + 1
+        assert wire.stats()["open_connections"] == count + 1
     assert wire.show("s").session.samples == count
-    wait_until(lambda: stats(wire)["open_connections"] == 1, "the connections to close")
+    wait_until(lambda: wire.stats()["open_connections"] == 1, "the connections to close")
 
 
 def test_a_client_may_send_a_byte_at_a_time(daemon, wire):
@@ -165,8 +158,8 @@ def test_clients_that_vanish_mid_frame_leave_nothing_behind(daemon, wire):
         rude = Wire(daemon)
         rude.socket.sendall(request[:cut])
         vanish(rude) if cut % 2 else rude.close()
-    wait_until(lambda: stats(wire)["open_connections"] == 1, "the connections to close")
-    assert wire.show("s").session.samples == 0 and stats(wire)["buffer_bytes"] < 100000
+    wait_until(lambda: wire.stats()["open_connections"] == 1, "the connections to close")
+    assert wire.show("s").session.samples == 0 and wire.stats()["buffer_bytes"] < 100000
 
 
 def soak_once(daemon, wire, chance):
@@ -188,7 +181,7 @@ def soak_once(daemon, wire, chance):
 
 
 def test_a_soak_leaves_memory_and_files_flat(daemon):
-    restart(daemon, "--retain", "2000", "--idle", "2")
+    daemon.restart("--retain", "2000", "--idle", "2")
     chance = random.Random(3)
     seconds = 600 if LONG else 3
     marks = []
@@ -199,11 +192,11 @@ def test_a_soak_leaves_memory_and_files_flat(daemon):
             deadline = time.monotonic() + seconds / 10
             while time.monotonic() < deadline:
                 soak_once(daemon, wire, chance)
-            marks.append(stats(wire))
+            marks.append(wire.stats())
 
-        wait_until(lambda: not any(stats(wire)[name] for name in (
+        wait_until(lambda: not any(wire.stats()[name] for name in (
             "long_requests", "live_sessions", "live_session_bytes")), "everything to be let go")
-        assert stats(wire)["open_connections"] == 1
+        assert wire.stats()["open_connections"] == 1
         # SQLite parks the descriptors of closed readers for reuse while the file is locked.
         assert len(os.listdir(f"/proc/{daemon.process.pid}/fd")) < descriptors + 40
 

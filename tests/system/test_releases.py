@@ -6,7 +6,7 @@ import pytest
 from google.protobuf.json_format import MessageToDict
 
 from daemon import ROOT, Daemon
-from wire import Wire, frame, joined, pb
+from wire import Wire, frame, joined, pb, responses_from
 
 RELEASES = sorted((ROOT / "tests/releases").iterdir())
 
@@ -24,12 +24,6 @@ def frames(data):
         end = len(header) + sum((byte & 127) << 7 * i for i, byte in enumerate(header))
         yield data[len(header):end]
         data = data[end:]
-
-
-def recorded_responses(recording):
-    while (response := pb.Response.FromString(next(recording))).more:
-        yield response
-    yield response
 
 
 def whole(responses):
@@ -70,8 +64,9 @@ def test_a_stored_database_answers_as_it_did(tmp_path, monkeypatch, release, ins
             for asked, request in enumerate(recording, 1):
                 kind = pb.Request.FromString(request).WhichOneof("body")
                 wire.socket.sendall(frame(request))
-                assert_covers(whole(wire.responses()), whole(recorded_responses(recording)),
-                              f"{asked}: {kind}", SEARCHED if kind == "fit" else ROUNDING)
+                recorded = responses_from(lambda: pb.Response.FromString(next(recording)))
+                assert_covers(whole(wire.responses()), whole(recorded), f"{asked}: {kind}",
+                              SEARCHED if kind == "fit" else ROUNDING)
     finally:
         daemon.finish()
     assert asked > 60

@@ -86,8 +86,7 @@ def test_a_state_alone_starts_a_new_history(daemon, wire):
             again.send("history", session="copy")
             page, = again.bodies()
             assert page.dropped == 2 and page.estimates.means == pytest.approx([17 / 7])
-        daemon.stop()
-        daemon.start()
+        daemon.restart()
 
 
 def test_a_cut_or_altered_file_is_refused_whole(wire):

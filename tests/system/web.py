@@ -35,10 +35,6 @@ class WebDaemon(Daemon):
                                              self.log.read_text()), "the HTTP address")
         self.url, self.web_address = found.groups()
 
-    def restart(self, *flags):
-        self.stop()
-        self.start(*flags)
-
     def require_token(self, *flags):
         """Restarts with one token of the role `read`, and returns its secret."""
         tokens = self.home / "tokens"

@@ -71,6 +71,13 @@ def same_bits(a, b):
     return a.SerializeToString() == b.SerializeToString()
 
 
+def responses_from(receive):
+    """Calls `receive` up to the last response to one request."""
+    while (response := receive()).more:
+        yield response
+    yield response
+
+
 class Wire:
     def __init__(self, daemon, receive_buffer=None):
         host, port = daemon.address.rsplit(":", 1)
@@ -122,9 +129,7 @@ class Wire:
 
     def responses(self):
         """Those to the oldest open request."""
-        while (response := self.receive()).more:
-            yield response
-        yield response
+        return responses_from(self.receive)
 
     def bodies(self):
         for response in self.responses():
@@ -153,6 +158,9 @@ class Wire:
 
     def show(self, session):
         return self.call("show", session=session)
+
+    def stats(self):
+        return {stat.name: stat.value for stat in self.call("stats").stats}
 
     def rows(self, kind, **fields):
         self.send(kind, **fields)
