@@ -7,7 +7,7 @@
 
 static const struct option_spec options[] = {
     {.name = "covariance", .help = "print the covariance matrix too"},
-    {.name = "map", .help = "print only the landmarks, as a table or as CSV"},
+    {.name = "landmarks", .help = "print only the map's landmarks, as a table or as CSV"},
     {.name = "model-text",
      .help = "print only the model in force, with its preset and params merged in"},
     {0},
@@ -45,7 +45,7 @@ static int print_session(const Kalmand__V1__ShowResponse *show, const struct inv
         output_lines(show->model_text);
     } else if (call->format == FORMAT_JSON) {
         show_document(show);
-    } else if (option_given(call, "map")) {
+    } else if (option_given(call, "landmarks")) {
         show_map(show, call->format);
     } else if (call->format == FORMAT_TABLE) {
         show_screen(show, option_given(call, "covariance"));

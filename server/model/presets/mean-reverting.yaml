@@ -6,7 +6,7 @@ description: A value that is pulled back toward a mean, with the half-life of th
 params:
   q: 1              # variance of the shock at each sample
   r: 0.01           # variance of a reading
-  guess: 10         # the half-life to start from, in samples
+  half_life0: 10    # the half-life to start from, in samples
   q_mean: 0         # variance of the mean's drift at each sample
   q_persistence: 0  # and of the persistence's
 
@@ -14,7 +14,7 @@ params:
 # (1 - persistence) (mean - origin), and `origin`, the first reading: in those terms it is nearly linear.
 state:
   level: {}
-  persistence: {init: 0.5^(1/guess), var: 0.1}
+  persistence: {init: 0.5^(1/half_life0), var: 0.1}
   pull: {}
   origin: {var: 0}
 dynamics:
