@@ -58,19 +58,11 @@ static bool read_option(struct filter *filter, const struct filter_option *given
                             suggestion_hint(&suggestion));
 }
 
-/* A mapping preset writes its measurement for a landmark at the origin. Any other estimator would
- * take that literally, and give nonsense. */
+/* Any other estimator would take the landmark at the origin literally, and give nonsense. */
 static bool check_landmarks(const struct filter *filter, struct error *err)
 {
-    for (const struct estimator *const *own = estimators; *own != NULL; own++) {
-        if ((*own)->sees_landmarks && !filter->estimator->sees_landmarks &&
-            strcmp((*own)->name, filter->model->name) == 0) {
-            return estimator_refuse(filter, err,
-                                    "keeps no landmarks; the model '%s' needs the filter %s",
-                                    filter->model->name, (*own)->name);
-        }
-    }
-    return true;
+    return !filter->model->measures_landmarks || filter->estimator->sees_landmarks ||
+           estimator_refuse(filter, err, "keeps no landmarks, and the model has `landmarks: true`");
 }
 
 bool estimator_choose(struct filter *filter, struct error *err)

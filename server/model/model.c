@@ -8,10 +8,11 @@
 #include "model/linker.h"
 
 static const char *const KEYS[] = {
-    "name",   "description", "preset",  "params",   "let",       "state",
-    "P0",     "t0",          "filter",  "dynamics", "time_unit", "outputs",
-    "signal", "rewind",      "max_gap", "resync",   "channels",  NULL,
+    "name",    "description", "preset",   "params",    "let",     "state",  "P0",
+    "t0",      "filter",      "dynamics", "time_unit", "outputs", "signal", "rewind",
+    "max_gap", "resync",      "channels", "landmarks", NULL,
 };
+static const char *const TRUTHS[] = {"false", "true", NULL};
 
 size_t names_find(const struct names *names, const char *name)
 {
@@ -171,6 +172,7 @@ static void compile(struct compiler *c, const struct model_source *source)
     for (size_t i = 0; i < model->channel_count; i++) {
         model->linear &= model->channels[i].measure.linear;
     }
+    model->measures_landmarks = read_choice(c, doc_get(c->root, "landmarks"), TRUTHS) == 1;
     compile_filter(c);
     record_params(c);
     link_programs(c);

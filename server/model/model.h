@@ -138,6 +138,7 @@ struct model {
     struct names givens;
     size_t sent_given_count; /* the first givens arrive in samples, and the rest are computed */
     bool linear;
+    bool measures_landmarks; /* a channel is written for a landmark at the origin */
 
     /* The quantities that are no plain axis, which are the values of quaternions and the outputs.
      * The program gives their values, padded, and then the row of derivatives of each. */

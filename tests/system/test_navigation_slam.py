@@ -164,7 +164,7 @@ def test_show_and_plot_give_the_map(daemon):
     point, = daemon.json("show", name)["landmarks"]
     assert (point["id"], point["x"], point["y"], point["sightings"]) == (7, 4, 0, 1)
     assert_allclose(point["covariance"], np.diag([0.1, 4 * 0.02]) ** 2)
-    row, = daemon.rows("show", name, "--map")
+    row, = daemon.rows("show", name, "--landmarks")
     assert_allclose([float(row[key]) for key in ("x", "x_sd", "y_sd")], [4, 0.1, 0.08])
     assert re.search(r"\n +7 +4 +0\.1 +0 +0\.08 ", daemon.ctl("show", name, "--format", "table"))
 
@@ -228,5 +228,6 @@ def test_no_noise_setting_halved_or_doubled_loses_the_real_robot(wire, recording
 
 @pytest.mark.parametrize("preset", ["slam", "msckf"])
 def test_an_estimator_without_landmarks_is_refused(wire, preset):
-    refused = wire.refusal("open", session="s", model={"text": preset, "filter": "ekf"})
+    refused = wire.refusal("open", session="s",
+                           model={"text": f"preset: {preset}\nname: mine", "filter": "ekf"})
     assert refused.code == "BAD_MODEL" and "keeps no landmarks" in refused.error.message

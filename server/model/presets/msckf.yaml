@@ -59,4 +59,5 @@ channels:
     measures: {u: seen.x/seen.z, v: seen.y/seen.z}
     R: feature_noise^2
     gate: 0.99
+landmarks: true
 filter: msckf

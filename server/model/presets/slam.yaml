@@ -66,4 +66,5 @@ channels:
       bearing: bearing_noise^2
     gate: 0.999
     recover: 8
+landmarks: true
 filter: slam
