@@ -34,10 +34,10 @@ if(CMAKE_C_COMPILER_ID STREQUAL GNU AND NOT KALMAND_SANITIZE)
     # These are vectorised by hand, and GCC's own attempts only add shuffles.
     set_property(SOURCE math/kernel/small.c math/kernel/any.c PROPERTY COMPILE_OPTIONS
         -O3 -g1 -fno-tree-vectorize -fno-tree-loop-distribute-patterns)
-    set_property(SOURCE math/kernel/bulk.c PROPERTY COMPILE_OPTIONS -O3 --param=max-completely-peel-times=4)
 
     # No floating-point trap is ever enabled. Knowing so, GCC vectorises comparisons.
-    set_property(SOURCE model/program.c PROPERTY COMPILE_OPTIONS -O3 -fno-trapping-math)
+    set_property(SOURCE math/kernel/bulk.c PROPERTY COMPILE_OPTIONS
+        -O3 -fno-trapping-math --param=max-completely-peel-times=5)
 endif()
 
 kalmand_kernels(portable)

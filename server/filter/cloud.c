@@ -36,12 +36,14 @@ bool cloud_setup(struct filter *filter, struct error *err)
     *work = (struct cloud_work){
         .count = count,
         .stride = padded(count),
-        .weights = vector_new(arena, count),
-        .offsets = matrix_new(arena, count, rows),
+        .weights = vector_new(arena, count + BULK_GROUP),
+        .offsets = vector_new(arena, padded(count) * rows + BULK_GROUP),
         .images = matrix_new(arena, count, rows + rows / 3),
         .mean = vector_new(arena, values),
         .residual = vector_new(arena, rows),
         .solution = vector_new(arena, rows),
+        .spread = matrix_new(arena, rows, rows),
+        .weighted = vector_new(arena, CLOUD_BLOCK),
         .S = matrix_new(arena, rows, rows),
     };
     filter->evaluator.sampled = true;
@@ -110,13 +112,12 @@ void cloud_adopt(struct filter *filter, struct gaussian *state)
         return;
     }
 
-    for (size_t p = 0; p < work->count; p++) {
-        cloud->data[p] = -log((double)work->count);
-    }
+    bulk->fill(cloud->data, -log((double)work->count), work->count);
     sampler_scatter(&work->sampler, &points, &cloud->random, state);
     if (state->unknown > 0) {
         draw_uniform(filter->model, &points, &cloud->random);
         state->unknown = 0;
+        cloud_load_weights(filter, state);
         cloud_summarize(filter, state, 1);
     }
 }
@@ -157,83 +158,43 @@ const struct fault *cloud_warm_up(struct filter *filter, struct gaussian *state,
     return fault;
 }
 
+void cloud_note_weights(struct cloud_work *work, const double *logarithms, double largest)
+{
+    /* Only a point that is impossible, and so has no weight at all, can hold NaN. */
+    work->any_weightless = !isfinite(bulk->sum(logarithms, work->count));
+
+    size_t p = 0;
+    while (p + 1 < work->count && logarithms[p] != largest) {
+        p++;
+    }
+    work->heaviest = p;
+}
+
 void cloud_load_weights(struct filter *filter, const struct gaussian *state)
 {
     struct cloud_work *work = filter->work;
     const double *logarithms = ((struct cloud *)state_tail(state))->data;
 
-    bulk()->exp(work->weights, logarithms, work->count);
-
-    /* Only a point that is impossible, and so has no weight at all, can hold NaN. */
-    work->any_weightless = !isfinite(bulk()->sum(logarithms, work->count));
-
-    double most = bulk()->largest(logarithms, work->count);
-    work->heaviest = 0;
-    while (work->heaviest + 1 < work->count && logarithms[work->heaviest] != most) {
-        work->heaviest++;
-    }
-}
-
-double cloud_product(const struct cloud_work *work, const double *a, const double *b)
-{
-    return bulk()->weighted_dot(work->weights, a, b, work->count);
-}
-
-static void find_offsets(const struct cloud_work *work, double *offsets, const struct space *space,
-                         const double *points, const double *origin)
-{
-    space_offsets(space, offsets, points, origin, work->stride, work->count);
-    for (size_t p = 0; work->any_weightless && p < work->count; p++) {
-        for (size_t i = 0; i < space->axes && work->weights[p] == 0; i++) {
-            offsets[i * work->stride + p] = 0;
-        }
-    }
-}
-
-/* Starts from the heaviest point. In a flat space one step from there is exact. */
-void cloud_mean(struct cloud_work *work, double *mean, double *offsets, const struct space *space,
-                const double *points)
-{
-    for (size_t i = 0; i < space->size; i++) {
-        mean[i] = points[i * work->stride + work->heaviest];
-    }
-
-    for (int pass = 0; pass < (space->curved ? 2 : 1); pass++) {
-        find_offsets(work, offsets, space, points, mean);
-        for (size_t i = 0; i < space->axes; i++) {
-            work->solution[i] = bulk()->dot(work->weights, offsets + i * work->stride, work->count);
-        }
-        space_move(space, mean, work->solution, 1, 1);
-    }
-    find_offsets(work, offsets, space, points, mean);
+    bulk->exp(work->weights, logarithms, work->count);
+    cloud_note_weights(work, logarithms, bulk->largest(logarithms, work->count));
 }
 
 const struct fault *cloud_summarize(struct filter *filter, struct gaussian *state, double scale)
 {
     struct cloud_work *work = filter->work;
-    size_t n = state->axes;
+    size_t size = state->axes * padded(state->axes);
     double *P = filter->dense;
 
-    cloud_load_weights(filter, state);
-    cloud_mean(work, gaussian_x(state), work->offsets, &filter->model->space,
-               cloud_points(filter, state).x);
-
-    for (size_t j = 0; j < n; j++) {
-        for (size_t i = 0; i <= j; i++) {
-            P[j * padded(n) + i] = P[i * padded(n) + j] =
-                scale * cloud_product(work, work->offsets + i * work->stride,
-                                      work->offsets + j * work->stride);
-        }
-    }
-    if (!vector_is_finite(P, n * padded(n))) {
+    cloud_moments(work, gaussian_x(state), P, &filter->model->space, cloud_points(filter, state).x);
+    vector_scale(P, scale, P, size);
+    if (!vector_is_finite(P, size)) {
         return &fault_dynamics_domain;
     }
     gaussian_set_covariance(state, &filter->algebra, P);
     return NULL;
 }
 
-const struct fault *cloud_innovation(struct filter *filter, double *offsets,
-                                     const struct step *step, double scale)
+const struct fault *cloud_innovation(struct filter *filter, const struct step *step, double scale)
 {
     struct cloud_work *work = filter->work;
     struct innovation *innovation = &filter->innovation;
@@ -241,14 +202,13 @@ const struct fault *cloud_innovation(struct filter *filter, double *offsets,
     const size_t *axes = filter->present.axes;
     size_t count = filter->present.count;
 
-    cloud_mean(work, work->mean, offsets, space, work->images);
+    cloud_moments(work, work->mean, work->spread, space, work->images);
     space_offsets(space, innovation->y, step->z, work->mean, 1, 1);
 
     for (size_t j = 0; j < count; j++) {
         for (size_t i = 0; i < count; i++) {
             work->S[j * padded(count) + i] +=
-                scale * cloud_product(work, offsets + axes[i] * work->stride,
-                                      offsets + axes[j] * work->stride);
+                scale * work->spread[axes[j] * padded(space->axes) + axes[i]];
         }
         work->residual[j] = work->solution[j] = innovation->y[axes[j]];
         innovation->z[axes[j]] = work->residual[j] / sqrt(work->S[j * padded(count) + j]);

@@ -16,10 +16,14 @@ enum { CLOUD_OPTION_COUNT, CLOUD_OPTION_SEED };
                                                                         "seed", 1, 0, 0x1p53,      \
                                                                         true}
 
+/* Moments are summed over this many points at a time, which stay in the nearest cache. */
+enum { CLOUD_BLOCK = 512 };
+
 /* The tail of a state. */
 struct cloud {
     struct random random;
-    uint64_t drawn;
+    bool drawn;
+    bool weighed; /* within a step: work->weights are already those of this cloud */
     double effective_size;
     double data[]; /* the logarithms of the weights, which sum to 1, then the points */
 };
@@ -35,11 +39,13 @@ struct cloud_work {
     double *images;
     size_t heaviest;
     bool any_weightless;
+    double *weighted; /* for one block */
 
     /* The predicted measurement, over the axes that are present. */
     double *mean;
     double *residual;
     double *solution;
+    double *spread; /* over every axis */
     double *S;
     struct ldl ldl;
     void *own; /* the estimator's */
@@ -60,20 +66,20 @@ const struct fault *cloud_warm_up(struct filter *filter, struct gaussian *state,
 /* Fills work->weights from their logarithms, and notes the heaviest and any weightless point. */
 void cloud_load_weights(struct filter *filter, const struct gaussian *state);
 
-/* The weighted mean of points in any space. `offsets` receives each point's offset from it, or zero
- * for a point of no weight. */
-void cloud_mean(struct cloud_work *work, double *mean, double *offsets, const struct space *space,
-                const double *points);
+/* Only the noting, for weights that are already in place. */
+void cloud_note_weights(struct cloud_work *work, const double *logarithms, double largest);
 
-/* The weighted sum of a[p] b[p]. */
-double cloud_product(const struct cloud_work *work, const double *a, const double *b);
+/* The functions below need the weights, and overwrite work->offsets. */
+
+/* The weighted mean and covariance of points in any space. */
+void cloud_moments(struct cloud_work *work, double *mean, double *P, const struct space *space,
+                   const double *points);
 
 /* Sets the Gaussian to the cloud's mean, and its covariance times `scale`. */
 const struct fault *cloud_summarize(struct filter *filter, struct gaussian *state, double scale);
 
 /* Fills filter->innovation from the spread of work->images, with work->S added on entry. Leaves
- * their offsets from their mean in `offsets`, and their covariance factored in work->ldl. */
-const struct fault *cloud_innovation(struct filter *filter, double *offsets,
-                                     const struct step *step, double scale);
+ * their mean in work->mean, and their covariance factored in work->ldl. */
+const struct fault *cloud_innovation(struct filter *filter, const struct step *step, double scale);
 
 #endif

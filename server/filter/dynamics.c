@@ -22,6 +22,7 @@ void dynamics_init(struct dynamics *d, struct arena *arena, struct evaluator *ev
         .transition.G = matrix_new(arena, n, f->noise_count + n),
         .transition.q = vector_new(arena, f->noise_count + n),
         .kept_dt = NAN,
+        .noise_dt = NAN,
         .value = results_new(arena, &f->value, 1),
         .slopes = results_new(arena, &f->slopes, 1),
         .noise = results_new(arena, &f->noise, 1),
@@ -88,8 +89,15 @@ static void adopt_factor(struct dynamics *d, size_t first)
 
 static const struct fault *next_noise(struct dynamics *d)
 {
-    size_t noise_count = d->model->dynamics.noise_count;
+    const struct function *f = &d->model->dynamics;
+    size_t noise_count = f->noise_count;
+    double dt = f->noise.uses & USES_DT ? d->evaluator->registers[d->model->dt_register] : 0;
+    if (dt == d->noise_dt) {
+        return NULL;
+    }
+
     const struct fault *fault = evaluate_noise(d);
+    d->noise_dt = fault == NULL && (f->noise.uses & ~USES_DT) == 0 ? dt : NAN;
     memcpy(d->transition.q, d->noise + square_size(d), noise_count * sizeof(double));
     adopt_factor(d, noise_count);
     return fault;

@@ -19,6 +19,7 @@ struct dynamics {
 
     /* Where F, G and q depend on dt alone, they are kept for the next step of the same length. */
     double kept_dt;
+    double noise_dt; /* likewise for q and the additive columns of G alone */
 
     double *value; /* results of the function's programs */
     double *slopes;

@@ -1,6 +1,7 @@
 /* The ensemble Kalman filter with perturbed measurements. Each member predicts a noisy reading y_p
  * and moves by K (z - y_p), where K = cov(x, y) cov(y, y)^-1 is taken from the ensemble itself. */
 #include "filter/cloud.h"
+#include "math/bulk.h"
 
 /* Sample covariances divide by one less than the count. */
 static double unbiased(const struct cloud_work *work)
@@ -17,9 +18,9 @@ static void find_gain(struct filter *filter, const double *readings)
 
     for (size_t i = 0; i < n; i++) {
         for (size_t k = 0; k < present->count; k++) {
-            work->solution[k] =
-                unbiased(work) * cloud_product(work, work->offsets + i * work->stride,
-                                               readings + present->axes[k] * work->stride);
+            work->solution[k] = bulk->dot(work->offsets + i * work->stride,
+                                          readings + present->axes[k] * work->stride, work->count) /
+                                (double)(work->count - 1);
         }
         ldl_solve(&work->ldl, work->solution);
         for (size_t k = 0; k < present->count; k++) {
@@ -65,12 +66,16 @@ static const struct fault *update(struct filter *filter, struct gaussian *state,
     }
     cloud_load_weights(filter, state);
     vector_zero(work->S, filter->present.count * padded(filter->present.count));
-    fault = cloud_innovation(filter, readings, step, unbiased(work));
+    fault = cloud_innovation(filter, step, unbiased(work));
     if (fault != NULL) {
         return fault;
     }
 
-    cloud_mean(work, filter->point, work->offsets, &filter->model->space, points.x);
+    const struct space *space = &filter->model->space;
+    space_offsets(&step->channel->measure.space, readings, work->images, work->mean, work->stride,
+                  work->count);
+    cloud_moments(work, filter->point, filter->dense, space, points.x);
+    space_offsets(space, work->offsets, points.x, filter->point, work->stride, work->count);
     find_gain(filter, readings);
     move_members(filter, &points, readings);
     return NULL;
@@ -79,7 +84,11 @@ static const struct fault *update(struct filter *filter, struct gaussian *state,
 static const struct fault *summarize(struct filter *filter, struct gaussian *state)
 {
     const struct cloud *cloud = state_tail(state);
-    return cloud->drawn ? cloud_summarize(filter, state, unbiased(filter->work)) : NULL;
+    if (!cloud->drawn) {
+        return NULL;
+    }
+    cloud_load_weights(filter, state);
+    return cloud_summarize(filter, state, unbiased(filter->work));
 }
 
 static bool setup(struct filter *filter, struct error *err)

@@ -1,5 +1,7 @@
 #include "filter/evaluator.h"
 
+#include "math/bulk.h"
+
 void evaluator_init(struct evaluator *e, struct arena *arena, const struct model *model)
 {
     *e = (struct evaluator){.model = model, .registers = vector_new(arena, model->register_count)};
@@ -12,10 +14,8 @@ static void broadcast(struct evaluator *e, const double *registers, size_t first
                       size_t count)
 {
     for (size_t r = first; r < end; r++) {
-        double value = registers[r];
-        for (size_t p = 0; p < count && p < PROGRAM_LANES; p += PACK) {
-            PACK_AT(e->lanes, r * PROGRAM_LANES + p) = (pack){value, value, value, value};
-        }
+        bulk->fill(e->lanes + r * PROGRAM_LANES, registers[r],
+                   count < PROGRAM_LANES ? count : PROGRAM_LANES);
     }
 }
 
@@ -36,22 +36,16 @@ void evaluator_run_points(struct evaluator *e, const struct function *function,
     /* This also clears the noises, whose own registers are always zero. */
     broadcast(e, e->registers, e->model->dt_register, e->model->field_register, points->count);
 
-    for (size_t slot = 0; program->output_count < program->slot_count && slot < program->slot_count;
-         slot++) {
-        memset(out + slot * out_stride, 0, points->count * sizeof *out);
-    }
-
     for (size_t first = 0; first < points->count; first += PROGRAM_LANES) {
         size_t count =
             points->count - first < PROGRAM_LANES ? points->count - first : PROGRAM_LANES;
 
         for (size_t i = 0; i < e->model->space.size; i++) {
-            memcpy(e->lanes + i * PROGRAM_LANES, points->x + i * points->stride + first,
-                   count * sizeof *out);
+            bulk->copy(e->lanes + i * PROGRAM_LANES, points->x + i * points->stride + first, count);
         }
         for (size_t k = 0; points->w != NULL && k < function->noise_count; k++) {
-            memcpy(e->lanes + (size_t)function->noise_registers[k] * PROGRAM_LANES,
-                   points->w + k * points->w_stride + first, count * sizeof *out);
+            bulk->copy(e->lanes + (size_t)function->noise_registers[k] * PROGRAM_LANES,
+                       points->w + k * points->w_stride + first, count);
         }
         program_run_lanes(program, e->lanes, out + first, out_stride, count, e->sampled);
     }

@@ -57,7 +57,7 @@ struct points {
 };
 
 /* Runs one of a function's programs on all the points, with the givens and dt that were set.
- * Every slot of `out` is written. */
+ * Every slot of `out` is written, and it may be the points themselves. */
 void evaluator_run_points(struct evaluator *e, const struct function *function,
                           const struct program *program, const struct points *points, double *out,
                           size_t out_stride);

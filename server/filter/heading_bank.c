@@ -17,6 +17,7 @@ static const double MEMBER_SD = M_PI / MEMBERS; /* rad: half the way to a neighb
 static const double LOST_SD = 0.8;              /* rad: beyond this, a member is split */
 static const double AGREED = 0.05;              /* rad */
 static const double HOPELESS = 40;              /* in log-likelihood behind the leader */
+static const double TIED = 1e-6; /* likewise: rounding must not choose between mirror images */
 
 /* At rest the scores differ only by chance. They fade over this time, so that chance cannot add up
  * to HOPELESS. In the model's unit. */
@@ -202,7 +203,7 @@ static const struct fault *update(struct filter *filter, struct gaussian *state,
             return fault;
         }
         bank->scores[i] += work->innovation.dof > 0 ? work->innovation.loglik : 0;
-        if (i == 0 || bank->scores[i] > bank->scores[best]) {
+        if (i == 0 || bank->scores[i] > bank->scores[best] + TIED) {
             struct innovation worse = filter->innovation;
             filter->innovation = work->innovation;
             work->innovation = worse;

@@ -37,6 +37,18 @@ void observation_total_noise(double *R, const struct function *f, const double *
     }
 }
 
+static void find_noise(struct observation *o)
+{
+    const struct function *f = &o->channel->measure;
+    if (o->noise_kept) {
+        return;
+    }
+    const double *G = o->H + f->space.axes * padded(o->evaluator->model->space.axes);
+    evaluator_run(o->evaluator, &f->noise, o->noise);
+    observation_total_noise(o->R, f, o->noise, G);
+    o->noise_kept = f->noise.uses == 0 && f->noise_count == 0;
+}
+
 void observation_linearize(struct observation *o, const double *x, const double *givens)
 {
     const struct function *f = &o->channel->measure;
@@ -45,12 +57,22 @@ void observation_linearize(struct observation *o, const double *x, const double 
     evaluator_run(o->evaluator, &f->value, o->h);
 
     if (!o->kept) {
-        const double *G = o->H + f->space.axes * padded(o->evaluator->model->space.axes);
         evaluator_run(o->evaluator, &f->slopes, o->H);
-        evaluator_run(o->evaluator, &f->noise, o->noise);
-        observation_total_noise(o->R, f, o->noise, G);
+        find_noise(o);
         o->kept = f->fixed;
     }
+}
+
+void observation_find_noise(struct observation *o, const double *x, const double *givens)
+{
+    const struct function *f = &o->channel->measure;
+    if (f->noise_count > 0) {
+        observation_linearize(o, x, givens);
+        return;
+    }
+    evaluator_set_state(o->evaluator, x);
+    evaluator_set_givens(o->evaluator, givens);
+    find_noise(o);
 }
 
 const struct fault *observation_find_present(struct presence *present,

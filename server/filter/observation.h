@@ -15,7 +15,8 @@ struct observation {
 
     double *noise;
     double *y;
-    bool kept; /* H and R are constant, and in place */
+    bool kept;       /* H and R are constant, and in place */
+    bool noise_kept; /* R is */
 };
 
 void observation_init(struct observation *o, struct arena *arena, struct evaluator *evaluator,
@@ -23,6 +24,9 @@ void observation_init(struct observation *o, struct arena *arena, struct evaluat
 
 /* Values that leave their domain come out as NaN, and matter only if their field is present. */
 void observation_linearize(struct observation *o, const double *x, const double *givens);
+
+/* Only R and the noise, which may be less work. */
+void observation_find_noise(struct observation *o, const double *x, const double *givens);
 
 /* R = C + G diag(q) G', from the results of a channel's noise program and the noise columns of its
  * slopes. Negative variances give a negative diagonal. */

@@ -1,5 +1,6 @@
 /* The bootstrap particle filter. Weights are kept as logarithms, so that a sample which is
  * astronomically unlikely under every particle still ranks them. */
+#include <float.h>
 #include <math.h>
 
 #include "filter/cloud.h"
@@ -8,8 +9,8 @@
 enum { OPTION_DOF = CLOUD_OPTION_SEED + 1, OPTION_RESAMPLE };
 
 struct likelihood {
-    double *terms;     /* by particle: the logarithm of the sample's density */
-    size_t *ancestors; /* by particle */
+    double *terms;       /* by particle: the logarithm of the sample's density */
+    uint32_t *ancestors; /* by particle */
 
     double *slope_lanes; /* for a block whose noise depends on the state */
     double *slopes;
@@ -64,23 +65,28 @@ static void log_densities(struct filter *filter, const struct density *density, 
     double *residuals = work->offsets + first;
     double *terms = own->terms + first;
 
-    memset(terms, 0, count * sizeof *terms);
+    /* A Gaussian's logarithm is linear in the squares, so they go straight into it. */
+    bool gaussian = isinf(density->dof);
+    bulk->fill(terms, gaussian ? density->constant : 0, count);
+
     for (size_t k = 0; k < ldl->n; k++) {
         const double *whitened = residuals + axes[ldl->order[k]] * work->stride;
-        bulk()->add_squares(terms, 1 / ldl->d[k], whitened, count);
+        bulk->add_squares(terms, (gaussian ? -0.5 : 1) / ldl->d[k], whitened, count);
 
         for (size_t later = k + 1; later < ldl->n; later++) {
             size_t i = ldl->order[later];
             double share = ldl->L[k * padded(ldl->n) + i];
-            bulk()->add(residuals + axes[i] * work->stride, -share, whitened,
-                        share != 0 ? count : 0);
+            bulk->add(residuals + axes[i] * work->stride, -share, whitened, share != 0 ? count : 0);
         }
     }
 
     struct density d = *density;
-    for (size_t p = 0; p < count; p++) {
-        double fall = isinf(d.dof) ? terms[p] / 2 : (d.dof + d.rows) / 2 * log1p(terms[p] / d.dof);
-        terms[p] = isnan(fall) ? -INFINITY : d.constant - fall;
+    for (size_t p = 0; !gaussian && p < count; p++) {
+        terms[p] = d.constant - (d.dof + d.rows) / 2 * log1p(terms[p] / d.dof);
+    }
+    bool spoilt = isnan(bulk->sum(terms, count));
+    for (size_t p = 0; spoilt && p < count; p++) {
+        terms[p] = isnan(terms[p]) ? -INFINITY : terms[p];
     }
 }
 
@@ -106,7 +112,7 @@ static const struct fault *weigh_alike(struct filter *filter, const struct gauss
     size_t axes = step->channel->measure.space.axes;
     struct density density;
 
-    observation_linearize(o, gaussian_x(state), step->givens);
+    observation_find_noise(o, gaussian_x(state), step->givens);
     const struct fault *fault = factor_noise(filter, &density, o->R, axes);
     if (fault == NULL) {
         log_densities(filter, &density, 0, work->count);
@@ -159,28 +165,29 @@ static const struct fault *weigh_each(struct filter *filter, const struct points
     return any_usable ? NULL : every_fault;
 }
 
-/* Scales the weights to a sum of 1, and returns the logarithm of their old sum. Overwrites
- * work->weights. */
-static double normalize(const struct cloud_work *work, double *logarithms)
+/* Scales the weights to a sum of 1, loads them, and returns the logarithm of their old sum. */
+static double normalize(struct cloud_work *work, double *logarithms)
 {
-    double largest = bulk()->largest(logarithms, work->count);
-    bulk()->shift(logarithms, logarithms, -largest, INFINITY, work->count);
+    double largest = bulk->largest(logarithms, work->count);
+    bulk->shift(logarithms, logarithms, -largest, INFINITY, work->count);
+    bulk->exp(work->weights, logarithms, work->count);
+    cloud_note_weights(work, logarithms, 0);
 
-    bulk()->exp(work->weights, logarithms, work->count);
-    double log_sum = log(bulk()->sum(work->weights, work->count));
-    bulk()->shift(logarithms, logarithms, -log_sum, INFINITY, work->count);
-    return largest + log_sum;
+    double sum = bulk->sum(work->weights, work->count);
+    bulk->scale(work->weights, 1 / sum, work->weights, work->count);
+    bulk->shift(logarithms, logarithms, -log(sum), INFINITY, work->count);
+    return largest + log(sum);
 }
 
 /* A particle with a value that is not finite is impossible, and loses its weight. Returns the
  * logarithm of the weight that is left. */
-static double drop_impossible(const struct cloud_work *work, struct cloud *cloud,
-                              const double *values, size_t row_count, const size_t *rows)
+static double drop_impossible(struct cloud_work *work, struct cloud *cloud, const double *values,
+                              size_t row_count, const size_t *rows)
 {
     bool dropped = false;
     for (size_t i = 0; i < row_count; i++) {
         const double *row = values + (rows != NULL ? rows[i] : i) * work->stride;
-        bool finite = isfinite(bulk()->sum(row, work->count));
+        bool finite = isfinite(bulk->sum(row, work->count));
 
         for (size_t p = 0; !finite && p < work->count; p++) {
             cloud->data[p] = isfinite(row[p]) ? cloud->data[p] : -INFINITY;
@@ -230,52 +237,64 @@ static const struct fault *update(struct filter *filter, struct gaussian *state,
     bool alike = f->noise_count == 0 && !(f->noise.uses & USES_STATE);
     const struct fault *fault =
         alike ? weigh_alike(filter, state, step) : weigh_each(filter, &points, f);
-    fault = fault != NULL ? fault : cloud_innovation(filter, work->offsets, step, 1);
+    fault = fault != NULL ? fault : cloud_innovation(filter, step, 1);
     if (fault != NULL) {
         return fault;
     }
 
-    bulk()->add(cloud->data, 1, own->terms, work->count);
+    bulk->add(cloud->data, 1, own->terms, work->count);
     filter->innovation.loglik = possible + normalize(work, cloud->data);
+    cloud->weighed = true;
     for (size_t i = 0; step->want_gain && i < f->space.axes * padded(state->axes); i++) {
         filter->innovation.gain[i] = NAN;
     }
     return isfinite(filter->innovation.loglik) ? NULL : &fault_overflow;
 }
 
-/* Systematic: one random offset, then evenly spaced picks along the summed weights. */
+/* Systematic: pick p falls at (p + offset) / count along the summed weights. Each particle marks
+ * the first pick that falls past those before it, which takes no branch that could be mispredicted.
+ */
+static void pick_ancestors(uint32_t *ancestors, const double *weights, size_t count, double offset)
+{
+    size_t last = count - 1;
+    while (weights[last] == 0) {
+        last--;
+    }
+
+    memset(ancestors, 0, count * sizeof *ancestors);
+    double reached = 1 - offset;
+    for (size_t p = 0; p < last; p++) {
+        reached += weights[p] * (double)count;
+        int64_t pick = (int64_t)reached;
+        ancestors[pick < (int64_t)count ? pick : (int64_t)count] = (uint32_t)p + 1;
+    }
+
+    uint32_t latest = 0;
+    for (size_t p = 0; p < count; p++) {
+        latest = ancestors[p] > latest ? ancestors[p] : latest;
+        ancestors[p] = latest;
+    }
+}
+
 static void resample(struct filter *filter, struct gaussian *state)
 {
     struct cloud_work *work = filter->work;
     struct likelihood *own = work->own;
     struct cloud *cloud = state_tail(state);
     double *points = cloud_points(filter, state).x;
+    size_t count = work->count;
 
-    size_t last = work->count - 1;
-    while (work->weights[last] == 0) {
-        last--;
-    }
-
-    double offset = random_uniform(&cloud->random);
-    double spacing = 1 / (double)work->count;
-    double reached = work->weights[0];
-    for (size_t p = 0, ancestor = 0; p < work->count; p++) {
-        while (reached <= ((double)p + offset) * spacing && ancestor < last) {
-            reached += work->weights[++ancestor];
-        }
-        own->ancestors[p] = ancestor;
-    }
+    /* An offset of 0 could pick a particle of no weight. */
+    double offset = fmax(random_uniform(&cloud->random), DBL_EPSILON);
+    pick_ancestors(own->ancestors, work->weights, count, offset);
 
     for (double *row = points; row < points + state->size * work->stride; row += work->stride) {
-        for (size_t p = 0; p < work->count; p++) {
+        for (size_t p = 0; p < count; p++) {
             work->images[p] = row[own->ancestors[p]];
         }
-        memcpy(row, work->images, work->count * sizeof *row);
+        bulk->copy(row, work->images, count);
     }
-    double equal = -log((double)work->count);
-    for (size_t p = 0; p < work->count; p++) {
-        cloud->data[p] = equal;
-    }
+    bulk->fill(cloud->data, -log((double)count), count);
 }
 
 /* The estimate is taken before resampling, which would only add noise to it. */
@@ -287,11 +306,16 @@ static const struct fault *summarize(struct filter *filter, struct gaussian *sta
         return NULL;
     }
 
+    if (!cloud->weighed) {
+        cloud_load_weights(filter, state);
+    }
+    cloud->weighed = false;
+
     const struct fault *fault = cloud_summarize(filter, state, 1);
     if (fault != NULL) {
         return fault;
     }
-    cloud->effective_size = 1 / bulk()->dot(work->weights, work->weights, work->count);
+    cloud->effective_size = 1 / bulk->dot(work->weights, work->weights, work->count);
 
     if (cloud->effective_size < filter->options[OPTION_RESAMPLE] * (double)work->count ||
         work->any_weightless) {
@@ -329,7 +353,7 @@ static bool setup(struct filter *filter, struct error *err)
     }
     *own = (struct likelihood){
         .terms = vector_new(arena, work->count),
-        .ancestors = arena_array(arena, size_t, work->count),
+        .ancestors = arena_array(arena, uint32_t, work->count + 1),
         .slope_lanes = matrix_new(arena, SAMPLER_BLOCK, slots),
         .slopes = vector_new(arena, slots),
         .R = matrix_new(arena, rows, rows),

@@ -67,11 +67,11 @@ static void add_draws(struct sampler *sampler, double *offsets, size_t count, st
     for (size_t k = 0; k < factor.columns; k++) {
         const double *column = factor.G + k * padded(factor.rows);
         double deviation = sqrt(scale * factor.q[k]);
-        random_bulk_normals(random, sampler->normals, deviation > 0 ? count : 0);
+        random_bulk_normals(random, sampler->normals, deviation, deviation > 0 ? count : 0);
 
         for (size_t i = 0; i < factor.rows && deviation > 0; i++) {
             double *row = offsets + (factor.axes != NULL ? factor.axes[i] : i) * SAMPLER_BLOCK;
-            bulk()->add(row, deviation * column[i], sampler->normals, column[i] != 0 ? count : 0);
+            bulk->add(row, column[i], sampler->normals, column[i] != 0 ? count : 0);
         }
     }
 }
@@ -80,7 +80,7 @@ static void copy_rows(double *to, size_t to_stride, const double *from, size_t f
                       size_t rows, size_t count)
 {
     for (size_t i = 0; i < rows; i++) {
-        memcpy(to + i * to_stride, from + i * from_stride, count * sizeof *to);
+        bulk->copy(to + i * to_stride, from + i * from_stride, count);
     }
 }
 
@@ -94,8 +94,8 @@ static void finish_block(struct sampler *sampler, double *out, const struct spac
 
 static void fill_images(struct sampler *sampler, const double *x, size_t size)
 {
-    for (size_t i = 0; i < size * SAMPLER_BLOCK; i++) {
-        sampler->images[i] = x[i / SAMPLER_BLOCK];
+    for (size_t i = 0; i < size; i++) {
+        bulk->fill(sampler->images + i * SAMPLER_BLOCK, x[i], SAMPLER_BLOCK);
     }
 }
 
@@ -122,21 +122,13 @@ struct draw {
     double additive_scale;
 };
 
-/* Draws for the points from `first` on, given the results of the noise program in sampler->noise.
- */
-static bool draw_alike(struct sampler *sampler, struct random *random, const struct draw *draw,
-                       size_t first, size_t count)
+/* Factors the results of the noise program in sampler->noise, and tells whether they are valid. */
+static bool factor_noise(struct sampler *sampler, const struct draw *draw)
 {
     size_t m = draw->f->space.axes;
-    size_t rows = draw->present != NULL ? draw->present->count : m;
     const double *variances = sampler->noise + m * padded(m);
     bool valid = true;
-
     for (size_t k = 0; k < draw->f->noise_count; k++) {
-        double *w = sampler->w + k * SAMPLER_BLOCK + first;
-        random_bulk_normals(random, sampler->normals, count);
-        memset(w, 0, count * sizeof *w);
-        bulk()->add(w, sqrt(draw->inner_scale * variances[k]), sampler->normals, count);
         valid &= variances[k] >= 0;
     }
 
@@ -145,57 +137,93 @@ static bool draw_alike(struct sampler *sampler, struct random *random, const str
     } else {
         vector_copy(sampler->covariance, sampler->noise, m * padded(m));
     }
-    valid &= ldl_factor(&sampler->ldl, sampler->covariance, rows);
-
-    struct factor factor = {sampler->ldl.L, sampler->ldl.d, rows, sampler->ldl.rank,
-                            draw->present != NULL ? draw->present->axes : NULL};
-    add_draws(sampler, sampler->offsets + first, count, random, factor, draw->additive_scale);
-    return valid;
+    size_t rows = draw->present != NULL ? draw->present->count : m;
+    return ldl_factor(&sampler->ldl, sampler->covariance, rows) && valid;
 }
 
-/* Fills w and offsets for a block. Where the noise depends on the state, a point for which it is no
- * covariance is spoilt on its own; otherwise that is a fault of the whole sample. */
+static bool is_alike_for_all(const struct draw *draw)
+{
+    return !(draw->f->noise.uses & USES_STATE);
+}
+
+/* Comes before draw_noise. Noise that is alike for all, and no covariance, fails the sample. */
+static bool prepare_noise(struct sampler *sampler, const struct draw *draw)
+{
+    if (!is_alike_for_all(draw)) {
+        return true;
+    }
+    vector_zero(sampler->noise, draw->f->noise.slot_count);
+    evaluator_run(&sampler->filter->evaluator, &draw->f->noise, sampler->noise);
+    return factor_noise(sampler, draw);
+}
+
+/* Draws for the points from `first` on, from the noise that was factored last. */
+static void draw_alike(struct sampler *sampler, struct random *random, const struct draw *draw,
+                       size_t first, size_t count)
+{
+    size_t m = draw->f->space.axes;
+    const double *variances = sampler->noise + m * padded(m);
+    for (size_t k = 0; k < draw->f->noise_count; k++) {
+        random_bulk_normals(random, sampler->w + k * SAMPLER_BLOCK + first,
+                            sqrt(draw->inner_scale * variances[k]), count);
+    }
+
+    const struct ldl *ldl = &sampler->ldl;
+    struct factor factor = {ldl->L, ldl->d, ldl->n, ldl->rank,
+                            draw->present != NULL ? draw->present->axes : NULL};
+    add_draws(sampler, sampler->offsets + first, count, random, factor, draw->additive_scale);
+}
+
+/* Fills w and offsets for a block, and returns false if there is no additive noise, and so no
+ * offsets. Where the noise depends on the state, a point for which it is no covariance is spoilt.
+ */
 static bool draw_noise(struct sampler *sampler, struct points *block, struct random *random,
                        const struct draw *draw)
 {
-    struct evaluator *evaluator = &sampler->filter->evaluator;
     const struct program *noise = &draw->f->noise;
+    bool additive = !is_alike_for_all(draw) || sampler->ldl.rank > 0;
+    bulk->fill(sampler->offsets, 0, additive ? draw->f->space.axes * SAMPLER_BLOCK : 0);
 
-    vector_zero(sampler->offsets, draw->f->space.axes * SAMPLER_BLOCK);
-    block->w = sampler->w;
-    block->w_stride = SAMPLER_BLOCK;
+    if (is_alike_for_all(draw)) {
+        draw_alike(sampler, random, draw, 0, block->count);
+    } else {
+        evaluator_run_points(&sampler->filter->evaluator, draw->f, noise, block,
+                             sampler->noise_lanes, SAMPLER_BLOCK);
+        double *spoilt =
+            sampler->offsets + (draw->present != NULL ? draw->present->axes[0] : 0) * SAMPLER_BLOCK;
 
-    if (!(noise->uses & USES_STATE)) {
-        vector_zero(sampler->noise, noise->slot_count);
-        evaluator_run(evaluator, noise, sampler->noise);
-        return draw_alike(sampler, random, draw, 0, block->count);
-    }
-
-    evaluator_run_points(evaluator, draw->f, noise, block, sampler->noise_lanes, SAMPLER_BLOCK);
-    for (size_t p = 0; p < block->count; p++) {
-        copy_rows(sampler->noise, 1, sampler->noise_lanes + p, SAMPLER_BLOCK, noise->slot_count, 1);
-        if (!draw_alike(sampler, random, draw, p, 1)) {
-            sampler->offsets[(draw->present != NULL ? draw->present->axes[0] : 0) * SAMPLER_BLOCK +
-                             p] = NAN;
+        for (size_t p = 0; p < block->count; p++) {
+            copy_rows(sampler->noise, 1, sampler->noise_lanes + p, SAMPLER_BLOCK, noise->slot_count,
+                      1);
+            bool valid = factor_noise(sampler, draw);
+            draw_alike(sampler, random, draw, p, 1);
+            spoilt[p] = valid ? spoilt[p] : NAN;
         }
     }
-    return true;
+    block->w = sampler->w;
+    block->w_stride = SAMPLER_BLOCK;
+    return additive;
 }
 
 /* out = f(x, w) + v */
 static bool draw_function(struct sampler *sampler, double *out, const struct points *points,
                           struct random *random, const struct draw *draw)
 {
+    struct evaluator *evaluator = &sampler->filter->evaluator;
     const struct function *f = draw->f;
+    if (!prepare_noise(sampler, draw)) {
+        return false;
+    }
 
     for (size_t first = 0; first < points->count; first += SAMPLER_BLOCK) {
         struct points block = sampler_block(points, first);
-        if (!draw_noise(sampler, &block, random, draw)) {
-            return false;
+        if (draw_noise(sampler, &block, random, draw)) {
+            evaluator_run_points(evaluator, f, &f->value, &block, sampler->images, SAMPLER_BLOCK);
+            finish_block(sampler, out + first, &f->space, &block);
+        } else {
+            evaluator_run_points(evaluator, f, &f->value, &block, out + first, block.stride);
+            space_normalize(&f->space, out + first, block.stride, block.count);
         }
-        evaluator_run_points(&sampler->filter->evaluator, f, &f->value, &block, sampler->images,
-                             SAMPLER_BLOCK);
-        finish_block(sampler, out + first, &f->space, &block);
     }
     return true;
 }
@@ -217,8 +245,8 @@ static void advance_linear(struct sampler *sampler, const struct points *points,
         for (size_t j = 0; j < n; j++) {
             for (size_t i = 0; i < n; i++) {
                 double slope = step->F[j * padded(n) + i];
-                bulk()->add(sampler->images + i * SAMPLER_BLOCK, slope, block.x + j * block.stride,
-                            slope != 0 ? block.count : 0);
+                bulk->add(sampler->images + i * SAMPLER_BLOCK, slope, block.x + j * block.stride,
+                          slope != 0 ? block.count : 0);
             }
         }
         finish_block(sampler, block.x, space, &block);
@@ -252,12 +280,14 @@ static const struct fault *advance_block(struct sampler *sampler, struct points 
 
     for (size_t piece = 0; piece <= pieces; piece++) {
         struct draw draw = {&model->dynamics, NULL, 1 / h, piece % pieces == 0 ? h / 2 : h};
-        if (!draw_noise(sampler, block, random, &draw)) {
+        if (piece == 0 && !prepare_noise(sampler, &draw)) {
             return &fault_process_noise;
         }
-        copy_rows(sampler->images, SAMPLER_BLOCK, block->x, block->stride, model->space.size,
-                  block->count);
-        finish_block(sampler, block->x, &model->space, block);
+        if (draw_noise(sampler, block, random, &draw)) {
+            copy_rows(sampler->images, SAMPLER_BLOCK, block->x, block->stride, model->space.size,
+                      block->count);
+            finish_block(sampler, block->x, &model->space, block);
+        }
 
         if (piece < pieces && !flow_block(sampler, block, h)) {
             break;

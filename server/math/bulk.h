@@ -5,17 +5,33 @@
 #ifndef MATH_BULK_H
 #define MATH_BULK_H
 
+#include <stdbool.h>
 #include <stddef.h>
 
-/* y_i = f(x_i). The two may not overlap. */
-typedef void bulk_function(double *y, const double *x, size_t n);
+#include "math/operation.h"
+
+enum { BULK_GROUP = 8 };
 
 struct bulk {
-    bulk_function *sin;
-    bulk_function *cos;
-    bulk_function *exp;
-    bulk_function *log;
-    void (*atan2)(double *angles, const double *y, const double *x, size_t n);
+    /* y_i = op(a_i, b_i, c_i). These rows are padded to whole groups, and y overlaps no other. */
+    void (*apply)(enum operation op, double *y, const double *a, const double *b, const double *c,
+                  size_t n);
+
+    /* y_i = exp(x_i) */
+    void (*exp)(double *y, const double *x, size_t n);
+
+    /* 2 n normal values from n uniform shares in (0, 1] and n uniform angles. */
+    void (*box_muller)(double *y, const double *shares, const double *angles, double deviation,
+                       size_t n);
+
+    /* y_i = a */
+    void (*fill)(double *y, double a, size_t n);
+
+    /* As memcpy, which GCC makes a slow string instruction where it can see that n is small. */
+    void (*copy)(double *y, const double *x, size_t n);
+
+    /* y_i = a x_i. y may be x. */
+    void (*scale)(double *y, double a, const double *x, size_t n);
 
     /* y_i = x_i + a. Returns how many of them lie beyond -limit or limit. y may be x. */
     size_t (*shift)(double *y, const double *x, double a, double limit, size_t n);
@@ -26,13 +42,15 @@ struct bulk {
 
     double (*sum)(const double *x, size_t n);
     double (*dot)(const double *x, const double *y, size_t n);
-    double (*weighted_dot)(const double *w, const double *x, const double *y, size_t n);
 
     /* Passes over NaN, and is minus infinity if there is nothing else. */
     double (*largest)(const double *x, size_t n);
 };
 
+/* The operations that may be the C library's vector functions. */
+#define BULK_APPROXIMATIONS(X) X(SIN) X(COS) X(ATAN2) X(EXP) X(LOG)
+
 /* For the instruction set of the kernels. */
-const struct bulk *bulk(void);
+extern const struct bulk *bulk;
 
 #endif

@@ -5,18 +5,14 @@
 
 extern const struct kernel kernel_portable, kernel_avx2, kernel_avx512;
 
-const struct kernel *kernel = &kernel_portable;
+const struct kernel *kernel;
+const struct bulk *bulk;
 
 static const struct kernel *available[4] = {&kernel_portable};
 
 const struct kernel *const *kernels_available(void)
 {
     return available;
-}
-
-const struct bulk *bulk(void)
-{
-    return kernel->bulk;
 }
 
 __attribute__((constructor)) static void choose(void)
@@ -38,6 +34,7 @@ __attribute__((constructor)) static void choose(void)
             break;
         }
     }
+    bulk = kernel->bulk;
 }
 
 void gains_init(struct gains *gains, struct arena *arena, size_t n, size_t m)

@@ -95,6 +95,10 @@ struct kernel {
     /* As ud_from_columns. */
     void (*factor)(struct ud P, double *W, const double *w, size_t count, double *work);
 
+    /* The same for a W that is kept by rows, `stride` apart. The padding of w must be zero. */
+    void (*factor_rows)(struct ud P, double *W, size_t stride, const double *w, size_t count,
+                        double *work);
+
     const struct bulk *bulk;
 };
 

@@ -58,7 +58,7 @@ void random_normals(struct random *random, double *values, size_t count)
 }
 
 /* Box and Muller's method rejects nothing, so it suits vectors. */
-void random_bulk_normals(struct random *random, double *values, size_t count)
+void random_bulk_normals(struct random *random, double *values, double deviation, size_t count)
 {
     enum { PAIRS = 32, BATCH = 2 * PAIRS };
     struct random own = *random;
@@ -66,23 +66,18 @@ void random_bulk_normals(struct random *random, double *values, size_t count)
     for (; count >= BATCH; count -= BATCH, values += BATCH) {
         double shares[PAIRS];
         double angles[PAIRS];
-        double logarithms[PAIRS];
         for (size_t i = 0; i < PAIRS; i++) {
             shares[i] = 1 - next_uniform(&own);
             angles[i] = 2 * M_PI * next_uniform(&own);
         }
-
-        bulk()->log(logarithms, shares, PAIRS);
-        bulk()->cos(values, angles, PAIRS);
-        bulk()->sin(values + PAIRS, angles, PAIRS);
-        for (size_t i = 0; i < PAIRS; i++) {
-            double radius = sqrt(-2 * logarithms[i]);
-            values[i] *= radius;
-            values[PAIRS + i] *= radius;
-        }
+        bulk->box_muller(values, shares, angles, deviation, PAIRS);
     }
     *random = own;
+
     random_normals(random, values, count);
+    for (size_t i = 0; i < count; i++) {
+        values[i] *= deviation;
+    }
 }
 
 double random_normal(struct random *random)

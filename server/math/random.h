@@ -22,6 +22,6 @@ void random_normals(struct random *random, double *values, size_t count);
 
 /* Quicker for dozens at a time. These are other values, and their last bits depend on the machine.
  */
-void random_bulk_normals(struct random *random, double *values, size_t count);
+void random_bulk_normals(struct random *random, double *values, double deviation, size_t count);
 
 #endif

@@ -27,80 +27,105 @@ static void store(double *at, size_t stride, struct quaternion q)
 /* For fewer points, calling a bulk function costs more than it saves. */
 enum { BULK_COUNT = 8 };
 
+static inline double wrap_if(enum part_kind kind, double x)
+{
+    return kind == PART_ANGLE ? angle_wrap(x) : x;
+}
+
 /* y = x + a, for numbers or angles. */
 static inline void shift_row(double *y, const double *x, double a, enum part_kind kind,
                              size_t count)
 {
-    if (count >= BULK_COUNT) {
-        size_t beyond = bulk()->shift(y, x, a, kind == PART_ANGLE ? M_PI : INFINITY, count);
-        for (size_t p = 0; beyond > 0 && p < count; p++) {
+    if (count < BULK_COUNT) {
+        for (size_t p = 0; p < count; p++) {
+            y[p] = wrap_if(kind, x[p] + a);
+        }
+    } else if (bulk->shift(y, x, a, kind == PART_ANGLE ? M_PI : INFINITY, count) > 0) {
+        for (size_t p = 0; p < count; p++) {
             y[p] = angle_wrap(y[p]);
         }
-        return;
     }
-    for (size_t p = 0; p < count; p++) {
-        y[p] = kind == PART_ANGLE ? angle_wrap(x[p] + a) : x[p] + a;
+}
+
+static void normalize_part(const struct part *part, double *x, size_t stride, size_t count)
+{
+    if (part->kind == PART_ANGLE) {
+        shift_row(x, x, 0, PART_ANGLE, count);
+    }
+    for (size_t p = 0; part->kind == PART_ROTATION && p < count; p++) {
+        store(x + p, stride, quaternion_normalize(load(x + p, stride)));
     }
 }
 
 void space_normalize(const struct space *space, double *points, size_t stride, size_t count)
 {
-    for (size_t i = 0; space->curved && i < space->part_count; i++) {
-        const struct part *part = &space->parts[i];
-        double *x = points + part->value * stride;
+    const struct part *end = space->parts + (space->curved ? space->part_count : 0);
+    for (const struct part *part = space->parts; part < end; part++) {
+        if (part->kind != PART_NUMBER) {
+            normalize_part(part, points + part->value * stride, stride, count);
+        }
+    }
+}
 
-        if (part->kind == PART_ANGLE) {
-            shift_row(x, x, 0, PART_ANGLE, count);
-        }
-        for (size_t p = 0; part->kind == PART_ROTATION && p < count; p++) {
-            store(x + p, stride, quaternion_normalize(load(x + p, stride)));
-        }
+static void move_part(const struct part *part, double *x, const double *d, size_t stride,
+                      size_t count)
+{
+    if (part->kind != PART_ROTATION) {
+        bulk->add(x, 1, d, count);
+    }
+    for (size_t p = 0; part->kind == PART_ROTATION && p < count; p++) {
+        double turn[3] = {d[p], d[stride + p], d[2 * stride + p]};
+        store(x + p, stride, quaternion_multiply(quaternion_exp(turn), load(x + p, stride)));
+    }
+    if (part->kind != PART_NUMBER) {
+        normalize_part(part, x, stride, count);
     }
 }
 
 void space_move(const struct space *space, double *points, const double *offsets, size_t stride,
                 size_t count)
 {
-    for (size_t i = 0; i < space->part_count; i++) {
-        const struct part *part = &space->parts[i];
+    const struct part *end = space->parts + space->part_count;
+    for (const struct part *part = space->parts; part < end; part++) {
         double *x = points + part->value * stride;
         const double *d = offsets + part->axis * stride;
 
-        if (part->kind == PART_ROTATION) {
-            for (size_t p = 0; p < count; p++) {
-                double turn[3] = {d[p], d[stride + p], d[2 * stride + p]};
-                store(x + p, stride,
-                      quaternion_multiply(quaternion_exp(turn), load(x + p, stride)));
-            }
-        } else if (count == 1) {
-            *x += *d;
+        if (count == 1 && part->kind != PART_ROTATION) {
+            *x = wrap_if(part->kind, *x + *d);
         } else {
-            bulk()->add(x, 1, d, count);
+            move_part(part, x, d, stride, count);
         }
     }
-    space_normalize(space, points, stride, count);
+}
+
+__attribute__((noinline)) static void find_turns(double *d, const double *x, const double *from,
+                                                 size_t stride, size_t count)
+{
+    struct quaternion back = quaternion_conjugate(load(from, 1));
+    for (size_t p = 0; p < count; p++) {
+        double turn[3];
+        quaternion_log(turn, quaternion_multiply(load(x + p, stride), back));
+        d[p] = turn[0];
+        d[stride + p] = turn[1];
+        d[2 * stride + p] = turn[2];
+    }
 }
 
 void space_offsets(const struct space *space, double *offsets, const double *points,
                    const double *origin, size_t stride, size_t count)
 {
-    for (size_t i = 0; i < space->part_count; i++) {
-        const struct part *part = &space->parts[i];
+    const struct part *end = space->parts + space->part_count;
+    for (const struct part *part = space->parts; part < end; part++) {
         const double *x = points + part->value * stride;
         const double *from = origin + part->value;
         double *d = offsets + part->axis * stride;
 
-        if (part->kind != PART_ROTATION) {
+        if (part->kind == PART_ROTATION) {
+            find_turns(d, x, from, stride, count);
+        } else if (count == 1) {
+            *d = wrap_if(part->kind, *x - *from);
+        } else {
             shift_row(d, x, -*from, part->kind, count);
-            continue;
-        }
-        struct quaternion back = quaternion_conjugate(load(from, 1));
-        for (size_t p = 0; p < count; p++) {
-            double turn[3];
-            quaternion_log(turn, quaternion_multiply(load(x + p, stride), back));
-            d[p] = turn[0];
-            d[stride + p] = turn[1];
-            d[2 * stride + p] = turn[2];
         }
     }
 }

@@ -7,7 +7,7 @@
 
 #include <stdint.h>
 
-#include "model/operation.h"
+#include "math/operation.h"
 #include "model/program.h"
 #include "model/trap.h"
 

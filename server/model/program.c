@@ -3,78 +3,69 @@
 #include <string.h>
 
 #include "math/bulk.h"
-#include "model/operation.h"
 
 void program_run(const struct program *program, double *registers, double *out)
 {
-    for (size_t i = 0; i < program->length; i++) {
-        const struct instruction *step = &program->code[i];
+    const struct instruction *end = program->code + program->length;
+    for (const struct instruction *step = program->code; step < end; step++) {
         const uint16_t *at = step->operands;
-        registers[step->result] =
-            operation_apply(step->op, registers[at[0]], registers[at[1]], registers[at[2]]);
+
+        /* Operands are read inside each case, so that none is fetched in vain. */
+        switch (step->op) {
+#define X(name, operands, formula)                                                                 \
+    case OP_##name:                                                                                \
+        registers[step->result] =                                                                  \
+            operation_apply(OP_##name, registers[at[0]], registers[at[1]], registers[at[2]]);      \
+        break;
+            OPERATIONS(X)
+#undef X
+        default:
+            __builtin_unreachable();
+        }
     }
     for (size_t i = 0; i < program->output_count; i++) {
         out[program->outputs[i].slot] = registers[program->outputs[i].source];
     }
 }
 
-static bool same_bits(const double *x, size_t p)
+static uint64_t bits_of(double x)
 {
-    uint64_t first = 0;
-    uint64_t other = 0;
-    memcpy(&first, x, sizeof first);
-    memcpy(&other, x + p, sizeof other);
-    return first == other;
+    uint64_t bits = 0;
+    memcpy(&bits, &x, sizeof bits);
+    return bits;
 }
 
 /* Most sigma points share most of their values with the centre, which comes first. */
-static void apply_sparingly(enum operation op, double *restrict result, const double *a,
-                            const double *b, size_t count)
+__attribute__((always_inline)) static inline void apply_sparingly(enum operation op,
+                                                                  double *restrict result,
+                                                                  const double *a, const double *b,
+                                                                  size_t count)
 {
-    bool unary = operation_operands(op) == 1;
-    for (size_t p = 0; p < count; p++) {
-        bool known = p > 0 && same_bits(a, p) && (unary || same_bits(b, p));
-        result[p] = known ? result[0] : operation_apply(op, a[p], b[p], 0);
+    double centre = result[0] = operation_apply(op, a[0], b[0], 0);
+    uint64_t a_bits = bits_of(a[0]);
+    uint64_t b_bits = bits_of(b[0]);
+
+    for (size_t p = 1; p < count; p++) {
+        bool known =
+            bits_of(a[p]) == a_bits && (operation_operands(op) == 1 || bits_of(b[p]) == b_bits);
+        result[p] = known ? centre : operation_apply(op, a[p], b[p], 0);
     }
 }
 
-static void apply_in_bulk(enum operation op, double *restrict result, const double *a,
+/* Returns false for an operation that is exact in bulk. */
+static bool apply_exactly(enum operation op, double *restrict result, const double *a,
                           const double *b, size_t count)
 {
-    const struct bulk *f = bulk();
-    if (op == OP_ATAN2) {
-        f->atan2(result, a, b, count);
-    } else {
-        (op == OP_SIN   ? f->sin
-         : op == OP_COS ? f->cos
-         : op == OP_EXP ? f->exp
-                        : f->log)(result, a, count);
-    }
-}
-
-/* The linker never gives a result the register of one of its operands. */
-static void apply_to_lanes(enum operation op, double *restrict result, const double *a,
-                           const double *b, const double *c, size_t count)
-{
-    enum { GROUP = 8 }; /* a length that is a multiple of this allows vector instructions */
-
     switch (op) {
-#define X(name, operands, formula)                                                                 \
+#define X(name)                                                                                    \
     case OP_##name:                                                                                \
-        for (size_t p = 0; p < (count + GROUP - 1) / GROUP * GROUP; p++) {                         \
-            result[p] = operation_apply(OP_##name, a[p], b[p], c[p]);                              \
-        }                                                                                          \
-        break;
-        OPERATIONS(X)
+        apply_sparingly(OP_##name, result, a, b, count);                                           \
+        return true;
+        BULK_APPROXIMATIONS(X)
 #undef X
     default:
-        break;
+        return false;
     }
-}
-
-static bool has_bulk_form(enum operation op)
-{
-    return op == OP_SIN || op == OP_COS || op == OP_ATAN2 || op == OP_EXP || op == OP_LOG;
 }
 
 static double *lanes_of(double *lanes, size_t reg)
@@ -92,14 +83,19 @@ void program_run_lanes(const struct program *program, double *lanes, double *out
         const double *a = lanes_of(lanes, at[0]);
         const double *b = lanes_of(lanes, at[1]);
 
-        if (has_bulk_form(step->op)) {
-            (sampled ? apply_in_bulk : apply_sparingly)(step->op, result, a, b, count);
-        } else {
-            apply_to_lanes(step->op, result, a, b, lanes_of(lanes, at[2]), count);
+        if (sampled || !apply_exactly(step->op, result, a, b, count)) {
+            /* The linker never gives a result the register of one of its operands. */
+            bulk->apply(step->op, result, a, b, lanes_of(lanes, at[2]), count);
         }
     }
-    for (size_t i = 0; i < program->output_count; i++) {
-        const struct program_output *output = &program->outputs[i];
-        memcpy(out + output->slot * stride, lanes_of(lanes, output->source), count * sizeof *out);
+
+    const struct program_output *output = program->outputs;
+    const struct program_output *end = output + program->output_count;
+    for (size_t slot = 0; slot < program->slot_count; slot++) {
+        if (output < end && output->slot == slot) {
+            bulk->copy(out + slot * stride, lanes_of(lanes, output++->source), count);
+        } else {
+            bulk->fill(out + slot * stride, 0, count);
+        }
     }
 }

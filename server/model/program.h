@@ -46,7 +46,8 @@ enum { PROGRAM_LANES = 64 };
 
 /* The same for PROGRAM_LANES points at once, so that dispatch is paid once for them all. Register r
  * of point p is lanes[r * PROGRAM_LANES + p]; the first `count` points go to out[slot * stride +
- * p]. Points that were `sampled` at random may use the functions of math/bulk.h. */
+ * p]. Every slot is written. Points that were `sampled` at random may use the approximate functions
+ * of math/bulk.h. */
 void program_run_lanes(const struct program *program, double *lanes, double *out, size_t stride,
                        size_t count, bool sampled);
 

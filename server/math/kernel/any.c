@@ -38,6 +38,35 @@ static void factor(struct ud P, double *W, const double *w, size_t count, double
     orthogonalize(P.n, P.U, P.D, c, NULL);
 }
 
+static double dot(const double *x, const double *y, size_t n)
+{
+    pack sums = NOTHING;
+    for (size_t i = 0; i < n; i += PACK) {
+        sums += PACK_AT(x, i) * PACK_AT(y, i);
+    }
+    return sum_of(&sums);
+}
+
+/* Gram-Schmidt as in predict.h, with its rules for a pivot that vanishes. */
+static void factor_rows(struct ud P, double *W, size_t stride, const double *w, size_t count,
+                        double *weighted)
+{
+    for (size_t j = P.n; j-- > 0;) {
+        const double *row = W + j * stride;
+        for (size_t k = 0; k < count; k += PACK) {
+            PACK_AT(weighted, k) = PACK_AT(w, k) * PACK_AT(row, k);
+        }
+
+        double d = dot(weighted, row, count);
+        P.D[j] = d < DBL_MIN ? 0 : d;
+        for (size_t i = 0; i < j; i++) {
+            double u = d < DBL_MIN ? 0 : dot(weighted, W + i * stride, count) / d;
+            P.U[j * padded(P.n) + i] = u;
+            add(W + i * stride, -u, row, count);
+        }
+    }
+}
+
 extern const struct sized_kernel OF_THIS_SET(small_kernels_)[KERNEL_SIZES];
 extern const struct bulk OF_THIS_SET(bulk_);
 
@@ -46,5 +75,6 @@ const struct kernel OF_THIS_SET(kernel_) = {
     .small = OF_THIS_SET(small_kernels_),
     .any = {predict_any, condition_any, correct_any, step_any, repeat_any},
     .factor = factor,
+    .factor_rows = factor_rows,
     .bulk = &OF_THIS_SET(bulk_),
 };

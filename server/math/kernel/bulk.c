@@ -1,9 +1,6 @@
 /* Plain loops, which the build has the compiler vectorise once for each instruction set. */
-#include "math/bulk.h"
-
 #include <math.h>
-
-#include "math/kernel/set.h"
+#include <string.h>
 
 /* glibc tells of its vector functions only under -ffast-math, so they are declared here. */
 #if defined(__AVX2__) && defined(__GLIBC__) && !defined(__clang__)
@@ -13,8 +10,11 @@ __attribute__((simd("notinbranch"))) double sin(double), cos(double), exp(double
 #endif
 #endif
 
+#include "math/bulk.h"
+#include "math/kernel/set.h"
+
 /* A sum is kept in this many parts, which the compiler may not do on its own. */
-enum { PARTS = 16 };
+enum { PARTS = 32 };
 
 /* Runs the statement for each i below n, with k the part that i belongs to. */
 #define FOR_EACH_IN_PARTS(n, statement)                                                            \
@@ -27,23 +27,60 @@ enum { PARTS = 16 };
         statement;                                                                                 \
     }
 
-#define MAP(function)                                                                              \
-    static void map_##function(double *restrict y, const double *x, size_t n)                      \
-    {                                                                                              \
-        for (size_t i = 0; i < n; i++) {                                                           \
-            y[i] = function(x[i]);                                                                 \
+static void apply(enum operation op, double *restrict y, const double *a, const double *b,
+                  const double *c, size_t n)
+{
+    switch (op) {
+#define X(name, operands, formula)                                                                 \
+    case OP_##name:                                                                                \
+        for (size_t i = 0; i < (n + BULK_GROUP - 1) / BULK_GROUP * BULK_GROUP; i++) {              \
+            y[i] = operation_apply(OP_##name, a[i], b[i], c[i]);                                   \
         }                                                                                          \
+        break;
+        OPERATIONS(X)
+#undef X
+    default:
+        break;
     }
+}
 
-MAP(sin)
-MAP(cos)
-MAP(exp)
-MAP(log)
-
-static void map_atan2(double *restrict angles, const double *y, const double *x, size_t n)
+static void exponentials(double *restrict y, const double *x, size_t n)
 {
     for (size_t i = 0; i < n; i++) {
-        angles[i] = atan2(y[i], x[i]);
+        y[i] = exp(x[i]);
+    }
+}
+
+/* In one loop, GCC would join the sine and the cosine into a call that has no vector form. */
+static void box_muller(double *restrict y, const double *shares, const double *angles,
+                       double deviation, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        y[n + i] = sin(angles[i]);
+    }
+    for (size_t i = 0; i < n; i++) {
+        double radius = deviation * sqrt(-2 * log(shares[i]));
+        y[i] = radius * cos(angles[i]);
+        y[n + i] *= radius;
+    }
+}
+
+static void fill(double *y, double a, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        y[i] = a;
+    }
+}
+
+static void copy(double *y, const double *x, size_t n)
+{
+    memcpy(y, x, n * sizeof *y);
+}
+
+static void scale(double *y, double a, const double *x, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        y[i] = a * x[i];
     }
 }
 
@@ -71,13 +108,14 @@ static void add_squares(double *restrict y, double a, const double *x, size_t n)
     }
 }
 
-static double total_of(const double *parts)
+static double total_of(double *parts)
 {
-    double total = 0;
-    for (size_t k = 0; k < PARTS; k++) {
-        total += parts[k];
+    for (size_t half = PARTS / 2; half > 0; half /= 2) {
+        for (size_t k = 0; k < half; k++) {
+            parts[k] += parts[k + half];
+        }
     }
-    return total;
+    return parts[0];
 }
 
 static double sum(const double *x, size_t n)
@@ -91,13 +129,6 @@ static double dot(const double *x, const double *y, size_t n)
 {
     double parts[PARTS] = {0};
     FOR_EACH_IN_PARTS(n, parts[k] += x[i] * y[i])
-    return total_of(parts);
-}
-
-static double weighted_dot(const double *w, const double *x, const double *y, size_t n)
-{
-    double parts[PARTS] = {0};
-    FOR_EACH_IN_PARTS(n, parts[k] += w[i] * x[i] * y[i])
     return total_of(parts);
 }
 
@@ -115,6 +146,17 @@ static double largest(const double *x, size_t n)
     return parts[0];
 }
 
-const struct bulk OF_THIS_SET(bulk_) = {map_sin,   map_cos, map_exp,      map_log,
-                                        map_atan2, shift,   add,          add_squares,
-                                        sum,       dot,     weighted_dot, largest};
+const struct bulk OF_THIS_SET(bulk_) = {
+    .apply = apply,
+    .exp = exponentials,
+    .box_muller = box_muller,
+    .fill = fill,
+    .copy = copy,
+    .scale = scale,
+    .shift = shift,
+    .add = add,
+    .add_squares = add_squares,
+    .sum = sum,
+    .dot = dot,
+    .largest = largest,
+};

@@ -5,7 +5,7 @@
 #include "math/random.h"
 #include "suite.h"
 
-enum { LONGEST = 70 };
+enum { LONGEST = 70, ROOM = LONGEST + BULK_GROUP };
 
 static void assert_within_ulps(double got, long double want, double ulps)
 {
@@ -15,19 +15,19 @@ static void assert_within_ulps(double got, long double want, double ulps)
 
 static void check_functions(const struct bulk *f, const double *x, const double *y, size_t n)
 {
-    double out[5][LONGEST + 1] = {0};
-    f->sin(out[0], x, n);
-    f->cos(out[1], x, n);
+    double out[5][ROOM] = {0};
+    f->apply(OP_SIN, out[0], x, x, x, n);
+    f->apply(OP_COS, out[1], x, x, x, n);
     f->exp(out[2], x, n);
-    f->log(out[3], out[2], n);
-    f->atan2(out[4], y, x, n);
+    f->apply(OP_LOG, out[3], out[2], x, x, n);
+    f->apply(OP_ATAN2, out[4], y, x, x, n);
+    ck_assert(out[2][n] == 0);
 
     for (size_t i = 0; i < n; i++) {
         long double want[] = {sinl(x[i]), cosl(x[i]), expl(x[i]), logl(out[2][i]),
                               atan2l(y[i], x[i])};
         for (size_t k = 0; k < 5; k++) {
             assert_within_ulps(out[k][i], want[k], 4);
-            ck_assert(out[k][n] == 0);
         }
     }
 }
@@ -38,30 +38,28 @@ static void check_arithmetic(const struct bulk *f, const double *x, const double
     size_t beyond = f->shift(out, x, 1, 2, n);
     f->add(out, 3, y, n);
     f->add_squares(out, 5, x, n);
+    f->scale(out, -1, out, n);
 
     long double sum = 0;
     long double dot = 0;
-    long double weighted_dot = 0;
     double largest = -INFINITY;
     for (size_t i = 0; i < n; i++) {
-        assert_near(out[i], x[i] + 1 + 3.0L * y[i] + 5.0L * x[i] * x[i], 1e-14);
+        assert_near(-out[i], x[i] + 1 + 3.0L * y[i] + 5.0L * x[i] * x[i], 1e-14);
         beyond -= x[i] > 1 || x[i] < -3;
         sum += x[i];
         dot += (long double)x[i] * y[i];
-        weighted_dot += (long double)x[i] * x[i] * y[i];
         largest = fmax(largest, x[i]);
     }
     ck_assert_uint_eq(beyond, 0);
     assert_near(f->sum(x, n), sum, 1e-13);
     assert_near(f->dot(x, y, n), dot, 1e-13);
-    assert_near(f->weighted_dot(x, x, y, n), weighted_dot, 1e-13);
     ck_assert(f->largest(x, n) == largest);
 }
 
 START_TEST(each_instruction_set_agrees_with_long_double)
 {
-    double x[LONGEST];
-    double y[LONGEST];
+    double x[ROOM] = {0};
+    double y[ROOM] = {0};
     struct random random;
     random_seed(&random, _i);
     random_normals(&random, x, LONGEST);
@@ -70,6 +68,34 @@ START_TEST(each_instruction_set_agrees_with_long_double)
     for (const struct kernel *const *set = kernels_available(); *set != NULL; set++) {
         check_functions((*set)->bulk, x, y, _i);
         check_arithmetic((*set)->bulk, x, y, _i);
+    }
+}
+
+/* Sigma points rely on this. The operands are every pair of some awkward values. */
+START_TEST(other_operations_give_the_bits_of_the_plain_formula)
+{
+    enum { KINDS = 12, COUNT = KINDS * KINDS };
+    static const double awkward[KINDS] = {0,  -0.0,  0.5,     -0.5,     2.5,       -7,
+                                          40, 1e300, -1e-310, INFINITY, -INFINITY, NAN};
+#define X(name) [OP_##name] = true,
+    static const bool approximate[OP_CONSTANT] = {BULK_APPROXIMATIONS(X)};
+#undef X
+    double a[COUNT];
+    double b[COUNT];
+    for (size_t i = 0; i < COUNT; i++) {
+        a[i] = awkward[i / KINDS];
+        b[i] = awkward[i % KINDS];
+    }
+
+    for (const struct kernel *const *set = kernels_available(); *set != NULL; set++) {
+        double y[COUNT];
+        (*set)->bulk->apply(_i, y, a, b, a, COUNT);
+        for (size_t i = 0; i < COUNT && !approximate[_i]; i++) {
+            double want = operation_apply(_i, a[i], b[i], a[i]);
+            ck_assert_msg(isnan(want) ? isnan(y[i])
+                                      : y[i] == want && !signbit(y[i]) == !signbit(want),
+                          "%s: %g and %g give %g, not %g", (*set)->name, a[i], b[i], y[i], want);
+        }
     }
 }
 
@@ -92,7 +118,7 @@ START_TEST(bulk_normals_are_normal_and_independent)
     static double z[COUNT];
     struct random random;
     random_seed(&random, 1);
-    random_bulk_normals(&random, z, COUNT);
+    random_bulk_normals(&random, z, 1, COUNT);
 
     double sums[5] = {0};
     for (size_t i = 0; i < COUNT; i++) {
@@ -110,6 +136,7 @@ START_TEST(bulk_normals_are_normal_and_independent)
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, each_instruction_set_agrees_with_long_double, 0, LONGEST + 1);
+    tcase_add_loop_test(tests, other_operations_give_the_bits_of_the_plain_formula, 0, OP_CONSTANT);
     tcase_add_test(tests, an_impossible_point_keeps_no_weight);
     tcase_add_test(tests, bulk_normals_are_normal_and_independent);
 }

@@ -1,5 +1,5 @@
 /* The extended filter: nonlinear rates, noise inside functions, iterations and rotations. */
-#include "rig.h"
+#include "textbook.h"
 
 /* Integration holds each step to 1e-9, and these take up to some hundreds of steps. */
 static const double INTEGRATED = 1e-7;
@@ -118,6 +118,53 @@ START_TEST(a_sample_that_cannot_start_an_unknown_state_is_refused)
     rig_close(&rig);
 }
 
+/* Linear dynamics take a short cut, which must give way at a missing field and at an outlier. The
+ * target passes behind the radar, where the bearing wraps. */
+START_TEST(a_radar_follows_the_textbook_in_each_instruction_set)
+{
+    enum { HOLE = 7, OUTLIER = 12 };
+    struct dense F = dense_of(3, 3, VALUES(1, 0, 0, 0, 1, 1, 0, 0, 1));
+
+    for (const struct kernel *const *set = kernels_available(); *set != NULL; set++) {
+        kernel = *set;
+        struct rig rig = rig_open(
+            "state: {x: {init: -9, var: 1}, y: {init: -5, var: 1}, v: {init: 0.5, var: 1}}\n"
+            "dynamics: {next: {y: y + v}, Q: 0.25}\n"
+            "channels: {c: {measures: {r: 'hypot(x, y)', b: 'atan2(y, x)'},\n"
+            "               angles: [b], R: 0.125, gate: 0.9999}}",
+            NULL);
+        struct textbook book = {.x = dense_of(3, 1, VALUES(-9, -5, 0.5)),
+                                .P = dense_identity(3, 1)};
+        rig.want_gain = true;
+
+        for (int k = 1; k < 20; k++) {
+            double z[] = {hypot(-10, k / 2.0 - 5), atan2(k / 2.0 - 5, -10) + 0.1 * sin(k)};
+            textbook_predict(&book, F, dense_identity(3, 0.25));
+            if (k == OUTLIER) {
+                ck_assert_int_eq(rig_try(&rig, 1, VALUES(99, z[1])).status, SAMPLE_OUTLIER);
+                assert_follows(&rig, &book, 1e-12);
+                continue;
+            }
+
+            double x = (double)book.x.at[0];
+            double y = (double)book.x.at[1];
+            double r = hypot(x, y);
+            struct dense H = dense_of(2, 3, VALUES(x / r, y / r, 0, -y / r / r, x / r / r, 0));
+            struct dense news =
+                dense_of(2, 1, VALUES(z[0] - r, remainder(z[1] - atan2(y, x), 2 * M_PI)));
+            struct dense present = dense_identity(2, 1);
+            present.rows -= k == HOLE;
+            textbook_update(&book, dense_times(present, news), dense_times(present, H),
+                            dense_identity(present.rows, 0.125));
+
+            rig_step(&rig, 1, VALUES(z[0], k == HOLE ? NAN : z[1]));
+            assert_follows(&rig, &book, 1e-12);
+            assert_same_diagnostics(&rig, &book, present, 1e-12);
+        }
+        rig_close(&rig);
+    }
+}
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_nonlinear_rate_follows_its_closed_form, 0, 4);
@@ -126,6 +173,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, an_angular_velocity_is_in_the_body_and_the_error_in_the_world);
     tcase_add_loop_test(tests, a_measured_quaternion_of_either_sign_turns_the_estimate_halfway, 0,
                         2);
+    tcase_add_test(tests, a_radar_follows_the_textbook_in_each_instruction_set);
     tcase_add_test(tests, iterations_reach_the_most_probable_state);
     tcase_add_test(tests, noise_inside_a_function_is_scaled_by_its_slope);
     tcase_add_test(tests, a_sample_that_cannot_start_an_unknown_state_is_refused);

@@ -1,7 +1,7 @@
 /* The scalar operations that every expression comes down to: name, operand count, formula.
- * Constant folding and both interpreters expand this one table. */
-#ifndef MODEL_OPERATION_H
-#define MODEL_OPERATION_H
+ * Constant folding, the interpreter and the bulk arithmetic expand this one table. */
+#ifndef MATH_OPERATION_H
+#define MATH_OPERATION_H
 
 #include <math.h>
 
