@@ -23,17 +23,42 @@ struct mixing {
     pack *D;
 };
 
-/* Applies that to one pack of each of the columns from `first` on, and stores b times `scale`. */
-INLINE void mix(double *restrict out, const pack *scale, double *restrict columns, size_t stride,
-                struct mixing mixing, size_t first, size_t n)
+/* Applies that to some packs of each of the columns from `first` on, and stores b times `scale`. */
+INLINE void mix_block(size_t packs, double *restrict out, const pack *scale,
+                      double *restrict columns, size_t stride, struct mixing mixing, size_t first,
+                      size_t n)
 {
-    pack b = mixing.v[first] * PACK_AT(columns, first * stride);
-    FOR (size_t j = first + 1; j < n; j++) {
-        pack old = PACK_AT(columns, j * stride);
-        PACK_AT(columns, j * stride) = old - mixing.lambda[j] * b;
-        b += mixing.v[j] * old;
+    pack b[BLOCK];
+    FOR (size_t p = 0; p < packs; p++) {
+        b[p] = mixing.v[first] * PACK_AT(columns, first * stride + p * PACK);
     }
-    PACK_AT(out, 0) = *scale * b;
+
+    FOR (size_t j = first + 1; j < n; j++) {
+        pack lambda = mixing.lambda[j];
+        pack v = mixing.v[j];
+        FOR (size_t p = 0; p < packs; p++) {
+            pack old = PACK_AT(columns, j * stride + p * PACK);
+            PACK_AT(columns, j * stride + p * PACK) = old - lambda * b[p];
+            b[p] += v * old;
+        }
+    }
+
+    FOR (size_t p = 0; p < packs; p++) {
+        PACK_AT(out, p * PACK) = *scale * b[p];
+    }
+}
+
+/* A loop needs several sums to keep the processor busy. Unrolled code overlaps them anyway, and by
+ * single packs it skips more of U's zeros. */
+#if defined(KERNEL_UNROLLED)
+enum { MIX_ROWS = PACK };
+#else
+enum { MIX_ROWS = 3 * PACK };
+#endif
+
+INLINE size_t rows_to_mix(size_t left)
+{
+    return left < MIX_ROWS ? left : MIX_ROWS;
 }
 
 /* `rows` is padded(m). Of H U, only the packs from row k on are still needed. */
@@ -56,11 +81,13 @@ INLINE void condition_on_row(size_t n, size_t rows, double *restrict U, double *
     }
 
     gains.precisions[k] = precision[0];
-    FOR (size_t i = k / PACK * PACK; i < rows; i += PACK) {
-        mix(gains.HK + k * rows + i, &precision, HU + i, rows, mixing, 0, n);
+    FOR (size_t i = k / PACK * PACK; i < rows; i += MIX_ROWS) {
+        FOR_PACKS(rows_to_mix(rows - i), mix_block, gains.HK + k * rows + i, &precision, HU + i,
+                  rows, mixing, 0, n);
     }
-    FOR (size_t i = 0; i < n; i += PACK) {
-        mix(gains.K + k * stride + i, &precision, U + i, stride, mixing, i, n);
+    FOR (size_t i = 0; i < n; i += MIX_ROWS) {
+        FOR_PACKS(rows_to_mix(n - i), mix_block, gains.K + k * stride + i, &precision, U + i,
+                  stride, mixing, i, n);
     }
 }
 
