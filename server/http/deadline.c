@@ -1,24 +1,18 @@
 #include "http/deadline.h"
 
-#include <fcntl.h>
 #include <sys/socket.h>
-#include <unistd.h>
 
 #include "base/clock.h"
 
-bool deadline_add(struct deadlines *deadlines, struct deadline *deadline, int socket, int within_s)
+void deadline_add(struct deadlines *deadlines, struct deadline *deadline, int socket, int within_s)
 {
     deadline->link = (struct link){0};
-    deadline->socket = fcntl(socket, F_DUPFD_CLOEXEC, 0);
-    if (deadline->socket < 0) {
-        return false;
-    }
+    deadline->socket = socket;
     deadline_renew(deadline, within_s);
 
     pthread_mutex_lock(&deadlines->lock);
     list_append(&deadlines->all, &deadline->link);
     pthread_mutex_unlock(&deadlines->lock);
-    return true;
 }
 
 void deadline_remove(struct deadlines *deadlines, struct deadline *deadline)
@@ -26,7 +20,6 @@ void deadline_remove(struct deadlines *deadlines, struct deadline *deadline)
     pthread_mutex_lock(&deadlines->lock);
     list_remove(&deadlines->all, &deadline->link);
     pthread_mutex_unlock(&deadlines->lock);
-    close(deadline->socket);
 }
 
 void deadline_renew(struct deadline *deadline, int within_s)

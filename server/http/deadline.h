@@ -18,12 +18,12 @@ struct deadlines {
 
 struct deadline {
     struct link link;
-    int socket; /* a descriptor of its own, which cannot be closed and reused under it */
+    int socket;
     _Atomic int64_t due_ms;
 };
 
-/* Fails for lack of descriptors. */
-bool deadline_add(struct deadlines *deadlines, struct deadline *deadline, int socket, int within_s);
+/* The socket must stay open until the deadline is removed. */
+void deadline_add(struct deadlines *deadlines, struct deadline *deadline, int socket, int within_s);
 void deadline_remove(struct deadlines *deadlines, struct deadline *deadline);
 
 /* Counts from now. */

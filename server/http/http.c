@@ -101,7 +101,7 @@ static struct certificate *lend_certificate(struct http *http, struct MHD_Connec
     return certificate;
 }
 
-/* NULL if the connection is turned away, for lack of memory or descriptors. */
+/* NULL if the connection is turned away, for lack of memory. */
 static struct visitor *welcome(struct http *http, struct MHD_Connection *connection)
 {
     const union MHD_ConnectionInfo *info =
@@ -111,16 +111,16 @@ static struct visitor *welcome(struct http *http, struct MHD_Connection *connect
     }
 
     struct visitor *visitor = malloc(sizeof *visitor);
-    if (visitor == NULL ||
-        !deadline_add(&http->deadlines, &visitor->deadline, info->connect_fd, REQUEST_S)) {
+    if (visitor == NULL) {
         shutdown(info->connect_fd, SHUT_RDWR);
-        free(visitor);
         return NULL;
     }
+    deadline_add(&http->deadlines, &visitor->deadline, info->connect_fd, REQUEST_S);
     visitor->certificate = lend_certificate(http, connection);
     return visitor;
 }
 
+/* libmicrohttpd tells of the end of a connection before it closes the socket. */
 static void on_connection(void *context, struct MHD_Connection *connection, void **slot,
                           enum MHD_ConnectionNotificationCode event)
 {
