@@ -48,7 +48,7 @@ static void allocate_shared(struct filter *filter)
         observation_init(&filter->observations[i], arena, &filter->evaluator, &model->channels[i]);
     }
 
-    /* The unscented transition has the most columns of noise. */
+    /* The unscented transition has the most columns of noise, more than any chain's. */
     gaussian_work_init(&filter->algebra, arena, n, 2 * (n + model->dynamics.noise_count) + 1);
     fusion_init(&filter->fusion, arena, n, filter->most_rows);
     innovation_init(&filter->innovation, arena, n, filter->most_rows);

@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "filter/estimator.h"
+#include "math/chain.h"
 
 /* A change of the covariance by less than this share of it is rounding. */
 static const double ROUNDING = 1e-14;
@@ -30,6 +31,8 @@ struct linear {
     size_t n;
     bool timeless; /* the matrices do not even depend on dt */
 
+    struct chain chain;
+
     /* The dynamics over this dt. */
     double dt;
     double *F;
@@ -45,6 +48,12 @@ struct linear {
 static bool is_constant(const struct function *f)
 {
     return f->linear && f->fixed && !f->space.curved && !(f->value.uses & USES_GIVEN);
+}
+
+/* Stands for the givens, which constant functions do not read. */
+static const double *any_givens(const struct filter *filter)
+{
+    return filter->evaluator.registers + filter->model->given_register;
 }
 
 /* Takes H and R from the latest linearisation, and tells whether the kernel can use them. */
@@ -118,10 +127,19 @@ static void init_channel(struct filter *filter, struct linear_channel *own, stru
         return;
     }
 
-    observation_linearize(o, filter->dynamics.zero,
-                          filter->evaluator.registers + filter->model->given_register);
+    observation_linearize(o, filter->dynamics.zero, any_givens(filter));
     vector_copy(d, o->h, m);
     own->kind = take_sensors(own, o, n) ? CHANNEL_CONSTANT : CHANNEL_UNSUITED;
+}
+
+static void look_for_chain(struct filter *filter)
+{
+    struct dynamics *d = &filter->dynamics;
+    if (filter->model->dynamics_kind == DYNAMICS_RATE &&
+        dynamics_rates(d, d->zero, any_givens(filter)) == NULL &&
+        ldl_factor(&d->ldl, d->covariance, filter->linear->n)) {
+        chain_init(&filter->linear->chain, &filter->arena, d->slopes, d->value, &d->ldl);
+    }
 }
 
 void linear_init(struct filter *filter)
@@ -152,6 +170,7 @@ void linear_init(struct filter *filter)
         .work = kernel_work_new(arena, n, filter->most_rows),
     };
     gains_init(&linear->gains, arena, n, filter->most_rows);
+    look_for_chain(filter);
 
     for (size_t i = 0; i < model->channel_count && !arena->failed; i++) {
         init_channel(filter, &linear->channels[i], &filter->observations[i]);
@@ -168,18 +187,23 @@ void linear_never_settle(struct filter *filter)
 __attribute__((noinline)) static bool prepare_dynamics(struct filter *filter, double dt)
 {
     struct linear *linear = filter->linear;
+    struct gaussian_work *work = &filter->algebra;
     const struct transition *move = &filter->dynamics.transition;
-    const double *givens = filter->evaluator.registers + filter->model->given_register; /* unused */
     size_t stride = padded(linear->n);
 
-    if (dynamics_linearize(&filter->dynamics, filter->dynamics.zero, givens, dt) != NULL) {
+    if (linear->chain.length > 0) {
+        size_t count =
+            chain_discretize(&linear->chain, linear->F, linear->c, work->W, work->weights, dt);
+        ud_from_columns(linear->Q, work->W, work->weights, count, work->scratch);
+    } else if (dynamics_linearize(&filter->dynamics, filter->dynamics.zero, any_givens(filter),
+                                  dt) == NULL) {
+        vector_copy(linear->F, move->F, linear->n * stride);
+        vector_copy(linear->c, move->x, linear->n);
+        vector_copy(work->W, move->G, move->noise_count * stride);
+        ud_from_columns(linear->Q, work->W, move->q, move->noise_count, work->scratch);
+    } else {
         return false;
     }
-    vector_copy(linear->F, move->F, linear->n * stride);
-    vector_copy(linear->c, move->x, linear->n);
-    vector_copy(filter->algebra.W, move->G, move->noise_count * stride);
-    ud_from_columns(linear->Q, filter->algebra.W, move->q, move->noise_count,
-                    filter->algebra.scratch);
     linear->dt = dt;
     return true;
 }

@@ -121,6 +121,35 @@ START_TEST(a_restart_after_settling_changes_no_bit)
     rig_close(&steady);
 }
 
+/* Position, velocity and a pulled acceleration, with noise on each, have a closed form. */
+START_TEST(a_chain_of_integrators_follows_its_closed_form_at_any_spacing)
+{
+    struct rig rig = rig_open("state: {x: {var: 1}, v: {var: 1}, a: {var: 1}}\n"
+                              "dynamics: {rate: {x: v + 1, v: a, a: 2}, Q: [3, 5, 7]}\n"
+                              "channels: {c: {measures: {z: x}, R: 1}}",
+                              "kf");
+    struct textbook book = {.x = dense_zero(3, 1), .P = dense_identity(3, 1)};
+    struct dense H = dense_of(1, 3, VALUES(1, 0, 0));
+
+    for (int k = 0; k < 12; k++) {
+        double t = ldexp(1, k % 6 * 2 - 8); /* 1/256 to 4 */
+        double xx = 3 * t + 5 * pow(t, 3) / 3 + 7 * pow(t, 5) / 20;
+        double xv = 5 * t * t / 2 + 7 * pow(t, 4) / 8;
+        double xa = 7 * pow(t, 3) / 6;
+        double vv = 5 * t + 7 * pow(t, 3) / 3;
+        double va = 7 * t * t / 2;
+        textbook_predict(&book, dense_of(3, 3, VALUES(1, t, t * t / 2, 0, 1, t, 0, 0, 1)),
+                         dense_of(3, 3, VALUES(xx, xv, xa, xv, vv, va, xa, va, 7 * t)));
+        book.x = dense_plus(book.x, 1, dense_of(3, 1, VALUES(t + pow(t, 3) / 3, t * t, 2 * t)));
+        textbook_update(&book, dense_plus(dense_identity(1, k), -1, dense_times(H, book.x)), H,
+                        dense_identity(1, 1));
+
+        rig_step(&rig, t, VALUES(k));
+        assert_follows(&rig, &book, 1e-12);
+    }
+    rig_close(&rig);
+}
+
 /* Without process noise the variance is r/k, which changes less and less but never settles. */
 START_TEST(a_slowly_shrinking_variance_is_not_taken_for_settled)
 {
@@ -138,5 +167,6 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, each_instruction_set_follows_the_textbook, 0, 2 * SIZE_COUNT);
     tcase_add_loop_test(tests, a_restart_after_settling_changes_no_bit, 0, SIZE_COUNT - 1);
+    tcase_add_test(tests, a_chain_of_integrators_follows_its_closed_form_at_any_spacing);
     tcase_add_test(tests, a_slowly_shrinking_variance_is_not_taken_for_settled);
 }
