@@ -8,6 +8,7 @@ import pytest
 
 from daemon import WALK
 from python_client import TWO_CHANNELS, errors, kalmand, walk
+from wire import Wire
 
 
 @pytest.fixture
@@ -146,3 +147,12 @@ def test_bad_input_names_its_cause_and_sends_nothing(client):
         with pytest.raises((TypeError, ValueError), match=cause):
             call()
     assert (session.sequence, session.show().samples) == (0, 0)
+
+
+def test_a_slow_filter_gets_about_a_seconds_work_in_each_push(daemon, client):
+    session = client.open("s", WALK, filter="{type: particle, count: 100000}")
+    count = 2 * session.model.samples_per_second + 1
+    with Wire(daemon) as wire:
+        before = wire.stats()["requests_total"]
+        assert len(session.feed(np.zeros(count), time=np.arange(count))) == count
+        assert wire.stats()["requests_total"] - before == 3 + 1  # and the question itself

@@ -41,6 +41,11 @@ static size_t choose_capacity(const struct feed_sessions *sessions,
                      model->n_extras + (detail->covariances ? model->n_axes * model->n_axes : 0) +
                      (detail->gains ? model->n_axes * model->n_fields : 0);
     size_t capacity = PUSH_BYTES / (numbers * sizeof(double)) + 1;
+
+    /* A second's work at most, so that a slow filter answers long before the time-out. */
+    if (model->samples_per_second > 0 && model->samples_per_second < capacity) {
+        capacity = model->samples_per_second;
+    }
     return capacity < MAX_PUSH_SAMPLES ? capacity : MAX_PUSH_SAMPLES;
 }
 

@@ -36,9 +36,11 @@ class Samples:
         self.times_ns = start_ns + step_ns * np.arange(len(self.values), dtype="i8")
 
     def batches(self, layout: Layout) -> list[tuple[int, dict[str, Any]]]:
-        """Cut so that both the request and its reply stay far below the server's limits."""
+        """Cut so that both the request and its reply stay far below the server's limits, and a
+        slow filter answers long before the time-out."""
         doubles = 2 + max(len(self.names), sum(layout.widths.values()))
-        size = max(1, min(_BATCH_ROWS, _BATCH_BYTES // (8 * doubles)))
+        size = max(1, min(_BATCH_ROWS, _BATCH_BYTES // (8 * doubles),
+                          layout.model.samples_per_second))
         return [self._batch(slice(row, row + size)) for row in range(0, len(self.values), size)]
 
     def _batch(self, rows: slice) -> tuple[int, dict[str, Any]]:

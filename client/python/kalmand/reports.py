@@ -47,6 +47,8 @@ class Model:
     signal_field: str
     time_unit_ns: int
     warnings: list[str]
+    #: Roughly how many the server gets through.
+    samples_per_second: int
 
 
 @dataclass(frozen=True)
