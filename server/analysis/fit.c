@@ -26,7 +26,8 @@ struct fit {
     struct range range;
     struct search search;
     double scales[LIMIT_FIT_PARAMS];
-    double *blank; /* a sample with its fields missing */
+    bool idle[LIMIT_FIT_PARAMS]; /* it has no effect on the likelihood */
+    double *blank;               /* a sample with its fields missing */
 
     uint64_t allowed_refusals;
     struct compiled *fitted;
@@ -46,6 +47,9 @@ struct pass {
 
 static double value_at(const struct fit *fit, size_t i, double coordinate)
 {
+    if (fit->idle[i]) {
+        return fit->report.initial[i];
+    }
     return fit->search.logarithmic[i] ? exp(coordinate) : coordinate * fit->scales[i];
 }
 
@@ -207,6 +211,21 @@ static bool search_in_rounds(struct fit *fit, uint64_t *masked)
     return converged;
 }
 
+/* The search leaves a param that has no effect wherever it happened to look. It is put back. */
+static bool restore_idle(struct fit *fit, const double *errors)
+{
+    for (size_t i = 0; i < fit->search.count; i++) {
+        struct pass pass;
+        fit->idle[i] = isnan(errors[i]);
+        if (fit->idle[i] && !evaluate(fit, &pass, fit->search.best, false)) {
+            return false;
+        }
+        fit->idle[i] = fit->idle[i] && pass.refused <= fit->allowed_refusals &&
+                       -pass.loglik == fit->search.best_cost;
+    }
+    return true;
+}
+
 static bool conclude(struct fit *fit, bool converged, uint64_t masked, struct error *err)
 {
     double errors[LIMIT_FIT_PARAMS];
@@ -216,7 +235,8 @@ static bool conclude(struct fit *fit, bool converged, uint64_t masked, struct er
     if (!search_errors(&fit->search, errors, &fit->job.arena)) {
         return fail_memory(err);
     }
-    if (fit->search.stopped || !evaluate(fit, &initial, NULL, false)) {
+    if (fit->search.stopped || !restore_idle(fit, errors) ||
+        !evaluate(fit, &initial, NULL, false)) {
         *err = fit->failure;
         return false;
     }
@@ -227,7 +247,11 @@ static bool conclude(struct fit *fit, bool converged, uint64_t masked, struct er
     for (size_t i = 0; i < report.count; i++) {
         bool logarithmic = fit->search.logarithmic[i];
         report.errors[i] = errors[i] * (logarithmic ? report.values[i] : fit->scales[i]);
-        if (isnan(errors[i])) {
+        if (fit->idle[i]) {
+            report.values[i] = report.initial[i];
+            warn(fit, &report, "'%s' has no effect on the likelihood, and keeps its value",
+                 report.names[i]);
+        } else if (isnan(errors[i])) {
             warn(fit, &report, "the samples do not determine '%s'%s", report.names[i],
                  logarithmic ? ", or it is as good as zero" : "");
         }

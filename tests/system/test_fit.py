@@ -69,6 +69,15 @@ def test_what_the_samples_do_not_determine_has_no_standard_error(wire):
     assert "do not determine 'r'" in answer.warnings[0]
 
 
+def test_a_param_without_effect_keeps_its_value(wire):
+    wire.open("s", "pairs", enter=1.7)
+    x = 10 + walk(1, 200, 1, 0)
+    wire.push("s", range(200), np.column_stack([2 * x + walk(2, 200, 0, 1), x]).ravel())
+    answer, found = fit(wire, "s", "r", "enter", apply=True)
+    assert found["enter"][0] == 1.7 and "'enter' has no effect" in answer.warnings[0]
+    assert "enter: 1.7\n" in wire.call("show", session="s").model_text
+
+
 def test_a_variance_that_should_be_zero_stays_positive(wire):
     wire.open("s", "level")
     wire.push("s", range(200), [1, -1] * 100)
