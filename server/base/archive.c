@@ -53,13 +53,22 @@ void archive_words(struct archive *archive, void *words, size_t count)
 
 static void write_varint(struct archive *archive, uint64_t value)
 {
-    uint8_t bytes[LONGEST_VARINT];
-    size_t size = 0;
-    for (; value > VALUE_BITS; value >>= 7) {
-        bytes[size++] = (uint8_t)(value | MORE_BIT);
+    struct buffer *out = archive->out;
+    size_t size = 1 + (size_t)(63 - __builtin_clzll(value | 1)) / 7;
+    if (archive->failed) {
+        return;
     }
-    bytes[size++] = (uint8_t)value;
-    archive_bytes(archive, bytes, size);
+    if (!buffer_reserve(out, size)) {
+        archive_out_of_memory(archive);
+        return;
+    }
+
+    uint8_t *byte = out->bytes + out->size;
+    out->size += size;
+    for (; value > VALUE_BITS; value >>= 7) {
+        *byte++ = (uint8_t)(value | MORE_BIT);
+    }
+    *byte = (uint8_t)value;
 }
 
 uint64_t archive_number(struct archive *archive, uint64_t value, uint64_t most)

@@ -4,12 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-bool buffer_reserve(struct buffer *buffer, size_t more_bytes)
+bool buffer_grow(struct buffer *buffer, size_t more_bytes)
 {
-    if (more_bytes <= buffer->capacity - buffer->size) {
-        return true;
-    }
-
     size_t capacity = buffer->size + (more_bytes > buffer->size ? more_bytes : buffer->size);
     uint8_t *bytes = realloc(buffer->bytes, capacity);
     if (bytes == NULL) {
@@ -17,19 +13,6 @@ bool buffer_reserve(struct buffer *buffer, size_t more_bytes)
     }
     buffer->bytes = bytes;
     buffer->capacity = capacity;
-    return true;
-}
-
-bool buffer_append(struct buffer *buffer, const void *bytes, size_t size)
-{
-    if (size == 0) {
-        return true;
-    }
-    if (!buffer_reserve(buffer, size)) {
-        return false;
-    }
-    memcpy(buffer->bytes + buffer->size, bytes, size);
-    buffer->size += size;
     return true;
 }
 

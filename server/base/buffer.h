@@ -5,6 +5,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 struct buffer {
     uint8_t *bytes;
@@ -12,9 +13,27 @@ struct buffer {
     size_t capacity;
 };
 
+/* For buffer_reserve, when the room is too small. */
+bool buffer_grow(struct buffer *buffer, size_t more_bytes);
+
 /* Makes room for this many bytes beyond `size`. */
-bool buffer_reserve(struct buffer *buffer, size_t more_bytes);
-bool buffer_append(struct buffer *buffer, const void *bytes, size_t size);
+static inline bool buffer_reserve(struct buffer *buffer, size_t more_bytes)
+{
+    return more_bytes <= buffer->capacity - buffer->size || buffer_grow(buffer, more_bytes);
+}
+
+static inline bool buffer_append(struct buffer *buffer, const void *bytes, size_t size)
+{
+    if (size == 0) {
+        return true;
+    }
+    if (!buffer_reserve(buffer, size)) {
+        return false;
+    }
+    memcpy(buffer->bytes + buffer->size, bytes, size);
+    buffer->size += size;
+    return true;
+}
 
 /* Removes bytes from the front. */
 void buffer_consume(struct buffer *buffer, size_t size);

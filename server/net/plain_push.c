@@ -28,7 +28,7 @@ static bool take_tag(struct input *in, uint8_t tag)
 }
 
 /* 0 if the next field is another. */
-static uint64_t read_number(struct input *in, uint8_t tag)
+static inline uint64_t read_number(struct input *in, uint8_t tag)
 {
     uint64_t value = 0;
     if (!take_tag(in, tag)) {
@@ -45,7 +45,7 @@ static uint64_t read_number(struct input *in, uint8_t tag)
 }
 
 /* protobuf-c refuses a length of over five bytes, however small its value. */
-static size_t read_length(struct input *in, uint8_t number)
+static inline size_t read_length(struct input *in, uint8_t number)
 {
     const uint8_t *start = in->at;
     uint64_t length = read_number(in, TAG(number, DELIMITED));
@@ -57,15 +57,20 @@ static char *read_text(struct input *in, uint8_t number)
 {
     size_t length = read_length(in, number);
     char *text = arena_take(in->arena, length + 1);
-    in->declined |= text == NULL;
+    if (text == NULL) {
+        in->declined = true;
+        return NULL;
+    }
 
-    for (size_t i = 0; text != NULL && i < length; i++) {
-        in->declined |= *in->at == 0 || *in->at >= 0x80;
-        text[i] = (char)*in->at++;
+    const uint8_t *bytes = in->at;
+    bool ascii = true;
+    for (size_t i = 0; i < length; i++) {
+        ascii &= bytes[i] != 0 && bytes[i] < 0x80;
+        text[i] = (char)bytes[i];
     }
-    if (text != NULL) {
-        text[length] = '\0';
-    }
+    text[length] = '\0';
+    in->at += length;
+    in->declined |= !ascii;
     return text;
 }
 
@@ -111,13 +116,16 @@ PB(Request) * plain_push_read(struct arena *arena, const uint8_t *bytes, size_t 
 
 /* ---- Writing ---- */
 
+/* Inlined, counting and writing each get code of their own. */
+#define INLINE static inline __attribute__((always_inline))
+
 /* With no room to write in, this only counts. */
 struct output {
     uint8_t *bytes;
     size_t size;
 };
 
-static inline void put_varint(struct output *out, uint64_t value)
+INLINE void put_varint(struct output *out, uint64_t value)
 {
     do {
         if (out->bytes != NULL) {
@@ -127,7 +135,7 @@ static inline void put_varint(struct output *out, uint64_t value)
     } while ((value >>= 7) > 0);
 }
 
-static inline void put_number(struct output *out, unsigned tag, uint64_t value)
+INLINE void put_number(struct output *out, unsigned tag, uint64_t value)
 {
     if (value != 0) {
         put_varint(out, tag);
@@ -135,7 +143,7 @@ static inline void put_number(struct output *out, unsigned tag, uint64_t value)
     }
 }
 
-static inline void put_words(struct output *out, unsigned number, const void *words, size_t count)
+INLINE void put_words(struct output *out, unsigned number, const void *words, size_t count)
 {
     put_number(out, TAG(number, DELIMITED), count * sizeof(uint64_t));
     if (out->bytes != NULL && count > 0) {
@@ -146,8 +154,7 @@ static inline void put_words(struct output *out, unsigned number, const void *wo
 
 _Static_assert((int)LIMIT_CHANNELS <= MORE_BIT, "a channel must take one byte, as a status does");
 
-static inline void put_small(struct output *out, unsigned number, const uint32_t *values,
-                             size_t count)
+INLINE void put_small(struct output *out, unsigned number, const uint32_t *values, size_t count)
 {
     put_number(out, TAG(number, DELIMITED), count);
     for (size_t i = 0; out->bytes != NULL && i < count; i++) {
@@ -156,7 +163,7 @@ static inline void put_small(struct output *out, unsigned number, const uint32_t
     out->size += count;
 }
 
-static inline void put_estimates(struct output *out, const PB(Estimates) * e)
+INLINE void put_estimates(struct output *out, const PB(Estimates) * e)
 {
     put_words(out, 1, e->times_ns, e->n_times_ns);
     put_small(out, 2, e->channels, e->n_channels);
@@ -169,7 +176,7 @@ static inline void put_estimates(struct output *out, const PB(Estimates) * e)
     put_words(out, 9, e->loglik, e->n_loglik);
 }
 
-static inline void put_sequences(struct output *out, const PB(PushResponse) * push)
+INLINE void put_sequences(struct output *out, const PB(PushResponse) * push)
 {
     put_number(out, TAG(2, VARINT), push->sequence);
     put_number(out, TAG(3, VARINT), push->durable_sequence);
@@ -204,8 +211,8 @@ bool plain_push_measure(struct plain_sizes *sizes, const PB(Response) * response
     return true;
 }
 
-size_t plain_push_write(uint8_t *out, const PB(Response) * response,
-                        const struct plain_sizes *sizes)
+__attribute__((nonnull)) size_t plain_push_write(uint8_t *out, const PB(Response) * response,
+                                                 const struct plain_sizes *sizes)
 {
     struct output frame = {out, 0};
     put_varint(&frame, sizes->response);

@@ -2,6 +2,9 @@
 
 enum { FLAG_DATES = 1, FLAG_JUMP = 2, FLAG_CHANNELS = 4, ALL_FLAGS = 7, WORD = 8 };
 
+/* The flags, the arrival, and four varints: the source's length, the sequence and the counts. */
+enum { MOST_HEADER_BYTES = 1 + WORD + 1 + 9 + 5 + 5 };
+
 static void archive_entry(struct entry *entry, struct archive *archive)
 {
     unsigned flags = (entry->dates ? FLAG_DATES : 0) | (entry->jump ? FLAG_JUMP : 0) |
@@ -26,8 +29,9 @@ static void archive_entry(struct entry *entry, struct archive *archive)
 bool entry_write(struct buffer *out, const struct entry *entry)
 {
     size_t size = out->size;
-    if (!buffer_reserve(out,
-                        sizeof *entry + entry->count * (WORD + 1) + entry->value_count * WORD)) {
+    size_t each = WORD + (entry->channels != NULL);
+    if (!buffer_reserve(out, MOST_HEADER_BYTES + strlen(entry->source) + entry->count * each +
+                                 entry->value_count * WORD)) {
         return false;
     }
 

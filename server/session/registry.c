@@ -203,8 +203,7 @@ struct session *registry_find(struct registry *registry, const char *name, struc
         session != NULL ? STORE_MISSING : store_read_session(registry->reader, &row, name, 0);
 
     if (result == STORE_MISSING) {
-        error_set(err, ERROR_NO_SESSION, "there is no session '%s'; create it with a model first",
-                  name);
+        error_set(err, ERROR_NO_SESSION, "there is no session '%s'", name);
         return NULL;
     }
     if (result == STORE_FAILED) {

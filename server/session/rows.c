@@ -5,8 +5,9 @@
 #include "filter/estimator.h"
 #include "filter/report.h"
 
-/* 0 for a column that is not wanted. */
-static void find_widths(struct column *columns, const struct engine *engine, unsigned detail)
+/* 0 for a column that is not wanted. Returns their sum. */
+static inline size_t find_widths(struct column *columns, const struct engine *engine,
+                                 unsigned detail)
 {
     const struct model *model = engine->model;
     size_t fields = model->fields.count;
@@ -30,35 +31,29 @@ static void find_widths(struct column *columns, const struct engine *engine, uns
         [COLUMN_FIELD_MEANS] = {DETAIL_FIELDS, fields},
         [COLUMN_FIELD_DEVIATIONS] = {DETAIL_FIELDS, fields},
     };
-    for (size_t i = 0; i < COLUMN_COUNT; i++) {
-        columns[i] = (struct column){.width = detail & table[i].detail ? table[i].width : 0};
-    }
-}
 
-static size_t total_width(const struct column *columns)
-{
-    size_t width = 0;
+    size_t total = 0;
+#pragma GCC unroll 16
     for (size_t i = 0; i < COLUMN_COUNT; i++) {
-        width += columns[i].width;
+        total += columns[i].width = detail & table[i].detail ? table[i].width : 0;
     }
-    return width;
+    return total;
 }
 
 size_t rows_bytes_each(const struct engine *engine, unsigned detail)
 {
     struct column columns[COLUMN_COUNT];
-    find_widths(columns, engine, detail);
-    return (total_width(columns) + 3) * sizeof(double);
+    return (find_widths(columns, engine, detail) + 3) * sizeof(double);
 }
 
 bool rows_init(struct rows *rows, struct arena *arena, const struct engine *engine, unsigned detail,
                size_t capacity)
 {
     *rows = (struct rows){.detail = detail, .capacity = capacity};
-    find_widths(rows->columns, engine, detail);
+    size_t width = find_widths(rows->columns, engine, detail);
 
     /* The doubles, then the times, then four columns of 32 bits. */
-    double *room = arena_take(arena, capacity * (total_width(rows->columns) + 3) * sizeof *room);
+    double *room = arena_take(arena, capacity * (width + 3) * sizeof *room);
     if (room == NULL) {
         return false;
     }
