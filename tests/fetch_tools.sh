@@ -36,6 +36,11 @@ else
     unpack prometheus /usr/bin/promtool
 fi
 
+# Where users may not make namespaces, Chromium starts only with this helper.
+if [ "$(id -u)" != 0 ] && apt-cache show chromium-sandbox 2> /dev/null | grep -q '^Package:'; then
+    install_packages chromium-sandbox
+fi
+
 if [ ! -d "$root/client/examples/node/node_modules" ]; then
     command -v npm > /dev/null || install_packages nodejs npm
     quietly npm ci --no-audit --no-fund --prefix "$root/client/examples/node"

@@ -194,6 +194,7 @@ def test_a_long_answer_waits_for_its_reader_and_ends_with_it(daemon, wire):
 def test_a_session_that_is_fed_without_a_pause_can_be_read(daemon, wire):
     """Each push is large enough to have the session saved, so some save is always on its way."""
     wire.open("s", "level")
+    wire.call("push", session="s", values=[0])  # in case the reader is served first
     push = wire.encode("push", session="s", values=np.zeros(20000), early=True, detail={})
 
     with Wire(daemon) as reader:
