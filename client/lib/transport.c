@@ -23,6 +23,7 @@ struct kc_transport {
     struct kc_tls *tls; /* NULL on a plain connection */
     const struct kc_server *server;
     struct kc_address parts;
+    bool heard; /* some bytes have arrived without TLS */
 };
 
 int64_t kc_now_ms(void)
@@ -151,9 +152,12 @@ static enum kalmand_code conclude(const struct kc_transport *transport, int resu
     if (result == EPROTO && transport->tls != NULL) {
         return kc_tls_explain(transport->tls, err);
     }
-    return kc_fail(err, KALMAND_DISCONNECTED, "lost the connection to %s: %s",
-                   transport->server->address,
-                   result == EPIPE ? "the server closed it" : strerror(result));
+
+    bool silent = transport->tls == NULL && !transport->heard;
+    return kc_fail(
+        err, KALMAND_DISCONNECTED, "lost the connection to %s: %s%s", transport->server->address,
+        result == EPIPE ? "the server closed it" : strerror(result),
+        silent ? "; it never answered, so is that the address of kalmand's --listen?" : "");
 }
 
 static enum kalmand_code start_tls(struct kc_transport *transport, struct kalmand_error *err)
@@ -246,6 +250,7 @@ static int read_some(struct kc_transport *transport, struct kc_span *in)
         return received == 0 ? EPIPE : errno;
     }
     in->done += (size_t)received;
+    transport->heard = true;
     return 0;
 }
 

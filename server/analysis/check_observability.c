@@ -158,15 +158,23 @@ static void extend(struct basis *basis, const struct basis *later, struct linear
 /* A state can be seen if its own axis lies within the observable directions. */
 static void name_unobservable(struct check *check, const struct basis *basis)
 {
+    const struct model *model = check->model;
     struct names *names = &check->report.unobservable;
+    bool all_given = true;
+
     for (size_t axis = 0; axis < basis->n && basis->rank < basis->n; axis++) {
         double share = 0;
         for (size_t k = 0; k < basis->rank; k++) {
             share += pow(basis->vectors[k * padded(basis->n) + axis], 2);
         }
         if (share < 1 - 1e-12) {
-            names->items[names->count++] = check->model->axes.items[axis];
+            names->items[names->count++] = model->axes.items[axis];
+            all_given &= !model->diffuse[axis] && model->P0[axis * (padded(basis->n) + 1)] == 0;
         }
+    }
+    if (names->count > 0 && all_given) {
+        check_note(check, "the states that are not seen start with no variance, so that matters "
+                          "only if noise reaches them");
     }
 }
 

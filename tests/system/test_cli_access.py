@@ -1,6 +1,8 @@
 """kalmanctl, and through it the C library, with tokens and TLS."""
 import os
+import select
 import signal
+import socket
 import subprocess
 
 import pytest
@@ -228,3 +230,17 @@ def test_early_samples_are_applied_once_across_kills(encrypted):
     expected, found = encrypted.json("show", unbroken), encrypted.json("show", broken)
     assert found["samples"] == len(lines)
     assert (found["state"], found["covariance"]) == (expected["state"], expected["covariance"])
+
+
+def test_a_server_that_hangs_up_unheard_may_be_the_wrong_one():
+    """The HTTP port does this too, but only after waiting for a request."""
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        command = [BIN / "kalmanctl", "--server", f"127.0.0.1:{other.getsockname()[1]}", "ping"]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as ping:
+            def hang_up():
+                if select.select([other], [], [], 0)[0]:
+                    other.accept()[0].close()
+                return ping.poll() is not None
+
+            wait_until(hang_up, "the end of ping")
+            assert ping.returncode == 1 and "kalmand's --listen" in ping.stderr.read()

@@ -171,6 +171,14 @@ def test_check_names_the_states_that_cannot_be_seen(wire, model, unobservable):
     assert report.unobservable == unobservable and report.observable == (not unobservable)
 
 
+@pytest.mark.parametrize("variance, excused", [(0, True), (1, False), (".inf", False)])
+def test_check_tells_if_what_is_unseen_is_known_anyway(wire, variance, excused):
+    report = wire.call("check", model={"text": f"state: {{x: {{}}, y: {{var: {variance}}}}}\n"
+                                               "channels: {m: {measures: {u: x}, R: 1}}"})
+    assert report.unobservable == ["y"]
+    assert any("start with no variance" in note for note in report.notes) == excused
+
+
 def test_the_steady_state_is_where_a_session_settles(wire):
     report = wire.call("check", model=model_source("ca2d", q=0.01), every_ns=SECOND // 2)
     wire.open("s", "ca2d", q=0.01)
