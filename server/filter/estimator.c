@@ -58,11 +58,31 @@ static bool read_option(struct filter *filter, const struct filter_option *given
                             suggestion_hint(&suggestion));
 }
 
-/* Any other estimator would take the landmark at the origin literally, and give nonsense. */
-static bool check_landmarks(const struct filter *filter, struct error *err)
+/* What the estimator's table entry rules out. The rest is for its own setup to check. */
+static bool check_model(const struct filter *filter, struct error *err)
 {
-    return !filter->model->measures_landmarks || filter->estimator->sees_landmarks ||
-           estimator_refuse(filter, err, "keeps no landmarks, and the model has `landmarks: true`");
+    const struct model *model = filter->model;
+    const struct estimator *estimator = filter->estimator;
+
+    /* It would take the landmark at the origin literally, and give nonsense. */
+    if (model->measures_landmarks && !estimator->sees_landmarks) {
+        return estimator_refuse(filter, err,
+                                "keeps no landmarks, and the model has `landmarks: true`");
+    }
+
+    for (size_t i = 0; estimator->fields_only && i < model->channel_count; i++) {
+        if (model->channels[i].constraints.count > 0) {
+            return estimator_refuse(filter, err, "cannot use `constraints`");
+        }
+    }
+
+    if (estimator->extra != NULL &&
+        names_find(&model->quantities, estimator->extra) < model->quantities.count) {
+        return estimator_refuse(filter, err,
+                                "reports a column '%s', so a state or output cannot have that name",
+                                estimator->extra);
+    }
+    return true;
 }
 
 bool estimator_choose(struct filter *filter, struct error *err)
@@ -87,5 +107,5 @@ bool estimator_choose(struct filter *filter, struct error *err)
             return false;
         }
     }
-    return check_landmarks(filter, err);
+    return check_model(filter, err);
 }

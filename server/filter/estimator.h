@@ -28,8 +28,9 @@ struct estimator {
     struct estimator_option options[FILTER_MOST_OPTIONS]; /* their values are filter->options */
     const char *extra;                                    /* the name of its own diagnostic */
     bool honours_bounds;
-    bool continuous; /* its R is a spectral density */
-    bool rough;      /* its likelihood jumps when a param changes, so it cannot be fitted */
+    bool fields_only; /* it has no room for the rows that a channel's `constraints` add */
+    bool continuous;  /* its R is a spectral density */
+    bool rough;       /* its likelihood jumps when a param changes, so it cannot be fitted */
 
     /* Its fields depend on landmarks, which are not in the model: the model alone cannot say what
      * they will read. */
@@ -75,7 +76,7 @@ struct estimator {
 /* Ends with NULL. */
 extern const struct estimator *const estimators[];
 
-/* Finds the model's estimator and reads its options into the filter. */
+/* Finds the model's estimator, reads its options into the filter and checks that the two fit. */
 bool estimator_choose(struct filter *filter, struct error *err);
 
 /* For `return estimator_refuse(...)` in setup. The message continues "filter: NAME ". */

@@ -370,6 +370,7 @@ static bool setup(struct filter *filter, struct error *err)
 
 const struct estimator estimator_kalman_bucy = {
     .name = "kalman-bucy",
+    .fields_only = true,
     .continuous = true,
     .setup = setup,
     .predict = predict,

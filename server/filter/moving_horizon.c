@@ -274,6 +274,7 @@ const struct estimator estimator_moving_horizon = {
             [OPTION_ITERATIONS] = {"iterations", 10, 1, 100, true},
         },
     .honours_bounds = true,
+    .fields_only = true,
     .setup = setup,
     .predict = predict,
     .update = update,

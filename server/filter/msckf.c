@@ -160,6 +160,7 @@ const struct estimator estimator_msckf = {
                 [MSCKF_STILL_SHIFT] = {"still_shift", 2, 0, 1000, false},
                 [MSCKF_STILL_SPEED] = {"still_speed", 0.02, 1e-6, 1000, false}},
     .extra = "tracks",
+    .fields_only = true,
     .sees_landmarks = true,
     .free_axes = 7U << IMU_POSITION_AXIS | 1U << (IMU_TURN_AXIS + 2),
     .setup = msckf_setup,

@@ -372,6 +372,7 @@ const struct estimator estimator_slam = {
     .options = {[OPTION_LANDMARKS] = {"landmarks", 500, 1, 2500, true},
                 [OPTION_NOVELTY] = {"novelty", 40, 1, 1e6, false}},
     .extra = "landmarks",
+    .fields_only = true,
     .sees_landmarks = true,
     .free_axes = 1U << SLAM_X | 1U << SLAM_Y | 1U << SLAM_HEADING,
     .setup = setup,
