@@ -129,6 +129,13 @@ static const struct fault *widen(struct filter *filter, struct gaussian *state,
     return NULL;
 }
 
+/* The likelihood shows an overflow of the innovation's variance, which would leave a gain of 0. */
+static const struct fault *check_innovation(const struct innovation *innovation)
+{
+    bool finite = isfinite(innovation->nis) && isfinite(innovation->loglik);
+    return finite || innovation->dof == 0 ? NULL : &fault_overflow;
+}
+
 static const struct fault *update_through_gate(struct filter *filter, struct gaussian *state,
                                                const struct step *step, struct outcome *outcome)
 {
@@ -143,7 +150,7 @@ static const struct fault *update_through_gate(struct filter *filter, struct gau
         return fault;
     }
     if (gate == NULL || innovation->nis <= gate[innovation->dof]) {
-        return isfinite(innovation->nis) ? NULL : &fault_overflow;
+        return check_innovation(innovation);
     }
 
     memcpy(state, filter->predicted, filter->state_bytes);
@@ -154,7 +161,10 @@ static const struct fault *update_through_gate(struct filter *filter, struct gau
     }
     outcome->widened = true;
     fault = widen(filter, state, step);
-    return fault != NULL ? fault : filter->estimator->update(filter, state, step);
+    if (fault == NULL) {
+        fault = filter->estimator->update(filter, state, step);
+    }
+    return fault != NULL ? fault : check_innovation(innovation);
 }
 
 static const struct fault *measure(struct filter *filter, struct gaussian *state,

@@ -94,22 +94,29 @@ static void add_inputs(struct compiler *c, node_id *values, const struct doc *dy
     add_product(c, values, read_matrix(c, B, c->states.axes, count, uses), u, count);
 }
 
+/* Marks the channels that send this given, or compute it. */
+static void mark_input(struct compiler *c, size_t given)
+{
+    const char *name = c->model->givens.items[given];
+    struct channel *channel = c->model->channels;
+
+    for_each_child (doc, doc_get(c->root, "channels")) {
+        channel->has_inputs |= doc_entry(doc_get(doc, "compute"), name) != NULL;
+        for (size_t j = 0; j < channel->given_count; j++) {
+            channel->has_inputs |= channel->givens[j] == given;
+        }
+        channel++;
+    }
+}
+
 static void mark_inputs(struct compiler *c, const node_id *nodes, size_t count)
 {
-    struct model *model = c->model;
     struct reach reach = graph_reach(c->graph, nodes, count);
 
     for (size_t i = 0; i < reach.count; i++) {
         const struct node *node = &c->graph->nodes[reach.nodes[i]];
-        if (node->op != OP_VARIABLE || node->uses != USES_GIVEN) {
-            continue;
-        }
-        size_t given = (size_t)node->value - model->given_register;
-        for (size_t k = 0; k < model->channel_count; k++) {
-            struct channel *channel = &model->channels[k];
-            for (size_t j = 0; j < channel->given_count; j++) {
-                channel->has_inputs |= channel->givens[j] == given;
-            }
+        if (node->op == OP_VARIABLE && node->uses == USES_GIVEN) {
+            mark_input(c, (size_t)node->value - c->model->given_register);
         }
     }
 }

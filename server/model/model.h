@@ -61,7 +61,7 @@ struct channel {
     size_t given_count;
     size_t *givens;   /* indices into the model's givens */
     double *defaults; /* NaN where a given is required */
-    bool has_inputs;  /* the dynamics use some of its givens */
+    bool has_inputs;  /* the dynamics use some of the givens that it sends or computes */
     bool hold_backward;
 
     struct rules compute; /* new values for givens, by index into the model's */

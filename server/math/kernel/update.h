@@ -91,7 +91,8 @@ INLINE void condition_on_row(size_t n, size_t rows, double *restrict U, double *
     }
 }
 
-/* Tells whether the variances are still finite. `work` holds H U, and then 3 n packs. */
+/* Tells whether the variances of the states and of the innovations are finite. `work` holds H U,
+ * and then 3 n packs. */
 INLINE bool condition(size_t n, size_t rows, double *restrict U, double *restrict D,
                       struct gains gains, struct sensors sensors, double *restrict work)
 {
@@ -119,14 +120,16 @@ INLINE bool condition(size_t n, size_t rows, double *restrict U, double *restric
         condition_on_row(n, rows, U, HU, mixing, gains, sensors.r[k], k);
     }
 
+    pack total = NOTHING;
+
     /* The divider takes its work in order, and nothing in the next step waits for this. */
     FOR (size_t i = 0; i < rows; i += PACK) {
-        pack deviations = PACK_AT(gains.scales, i);
-        take_roots(&deviations);
-        PACK_AT(gains.scales, i) = 1 / deviations;
+        pack spreads = PACK_AT(gains.scales, i);
+        total += spreads;
+        take_roots(&spreads);
+        PACK_AT(gains.scales, i) = 1 / spreads;
     }
 
-    pack total = NOTHING;
     FOR (size_t j = 0; j < n; j++) {
         D[j] = mixing.D[j][0];
         FOR (size_t i = 0; i <= j; i += PACK) {

@@ -184,16 +184,46 @@ START_TEST(a_copy_of_a_field_adds_nothing)
     rig_close(&rig);
 }
 
+/* The input arrives in the sample, or is computed from it. */
 START_TEST(an_input_that_would_fail_every_later_step_is_refused_on_arrival)
 {
-    struct rig rig = rig_open("state: {x: {var: 1}}\ndynamics: {next: {x: x + log(u)/dt}}\n"
-                              "channels: {c: {given: [u]}}",
+    const char *const channels[] = {"{given: [u]}", "{given: [v], compute: {u: v}}"};
+    struct buffer text = {0};
+    struct rig rig = rig_open(write_text(&text,
+                                         "state: {x: {var: 1}}\nchannels: {c: %s}\n"
+                                         "dynamics: {next: {x: x + log(u)/dt}}",
+                                         channels[_i]),
                               NULL);
+    buffer_free(&text);
+
     ck_assert_int_eq(rig_try(&rig, 0, VALUES(-1)).status, SAMPLE_FAILED);
     rig_step(&rig, 0, VALUES(M_E));
     ck_assert_int_eq(rig_try(&rig, 2, VALUES(-1)).status, SAMPLE_FAILED);
     rig_step(&rig, 2, VALUES(1));
     assert_near(rig_mean(&rig, 0), 0.5, 1e-15);
+    rig_close(&rig);
+}
+
+/* Its gain would round to zero, and the estimate stay where it is with no variance left. Case 1
+ * has a prediction, and so takes the short cut. */
+START_TEST(an_innovation_whose_variance_overflows_is_refused)
+{
+    struct rig rig = rig_open("state: {a: {var: 1e300}}\ndynamics: {Q: 0}\n"
+                              "channels: {c: {measures: {z: 1e5*a}, R: 1}}",
+                              NULL);
+    ck_assert_int_eq(rig_try(&rig, _i, VALUES(1e5)).status, SAMPLE_FAILED);
+    ck_assert(rig_covariance(&rig, 0, 0) == 1e300);
+    rig_close(&rig);
+}
+
+/* The field `b` reads no state, so no widening can explain it. */
+START_TEST(recovery_does_not_follow_an_innovation_that_overflows)
+{
+    struct rig rig = rig_open("state: {x: {var: 1}}\n"
+                              "channels: {c: {measures: {a: x, b: 0}, R: 1, gate: 0.99}}",
+                              NULL);
+    rig.may_recover = true;
+    ck_assert_int_eq(rig_try(&rig, 0, VALUES(0, 1e200)).status, SAMPLE_FAILED);
     rig_close(&rig);
 }
 
@@ -273,6 +303,9 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_direction_that_no_sample_sees_stays_unknown, 0, 2);
     tcase_add_loop_test(tests, an_exact_measurement_may_repeat_but_not_change, 0, 2);
     tcase_add_test(tests, a_copy_of_a_field_adds_nothing);
-    tcase_add_test(tests, an_input_that_would_fail_every_later_step_is_refused_on_arrival);
+    tcase_add_loop_test(tests, an_input_that_would_fail_every_later_step_is_refused_on_arrival, 0,
+                        2);
+    tcase_add_loop_test(tests, an_innovation_whose_variance_overflows_is_refused, 0, 2);
+    tcase_add_test(tests, recovery_does_not_follow_an_innovation_that_overflows);
     tcase_add_test(tests, a_large_model_stays_consistent_over_a_long_stream);
 }
