@@ -88,57 +88,16 @@ void gaussian_widen(struct gaussian *g, struct gaussian_work *work, const double
     ud_from_columns(P, work->W, work->weights, 2 * P.n, work->scratch);
 }
 
-static void cross(double out[3], const double a[3], const double b[3])
+/* The covariance of a rotation is not restated about the new mean. Its error is in the world's
+ * frame, where what a sensor cannot see, such as a turn about gravity, keeps its direction.
+ * Restating would tip that into the other axes, and the next sample would seem to measure it. */
+void gaussian_correct(struct gaussian *g, const struct space *space, const double *offset)
 {
-    out[0] = a[1] * b[2] - a[2] * b[1];
-    out[1] = a[2] * b[0] - a[0] * b[2];
-    out[2] = a[0] * b[1] - a[1] * b[0];
-}
-
-/* After the mean turns by d, an error e about the old mean is J (e - d) about the new one, with
- *     J = I + (1 - cos a)/a^2 [d]x + (a - sin a)/a^3 [d]x^2,   a = |d|. */
-static void reset_rotation(double *rows, size_t columns, size_t stride, const double d[3])
-{
-    double square = d[0] * d[0] + d[1] * d[1] + d[2] * d[2];
-    double a = sqrt(square);
-    double first = square < 1e-8 ? 1.0 / 2 : (1 - cos(a)) / square;
-    double second = square < 1e-8 ? 1.0 / 6 : (a - sin(a)) / (a * square);
-
-    for (double *e = rows; e < rows + columns * stride; e += stride) {
-        double once[3];
-        double twice[3];
-        cross(once, d, e);
-        cross(twice, d, once);
-        for (size_t i = 0; i < 3; i++) {
-            e[i] += first * once[i] + second * twice[i];
-        }
-    }
-}
-
-void gaussian_correct(struct gaussian *g, struct gaussian_work *work, const struct space *space,
-                      const double *offset)
-{
-    if (!space->curved) {
+    if (space->curved) {
+        space_move(space, gaussian_x(g), offset, 1, 1);
+    } else {
         vector_add(gaussian_x(g), 1, offset, g->size);
-        return;
     }
-    space_move(space, gaussian_x(g), offset, 1, 1);
-    if (space->size == space->axes) {
-        return;
-    }
-
-    struct ud P = gaussian_ud(g);
-    size_t stride = padded(P.n);
-    vector_copy(work->W, P.U, P.n * stride);
-    vector_copy(work->weights, P.D, P.n);
-
-    for (const struct part *part = space->parts; part < space->parts + space->part_count; part++) {
-        if (part->kind == PART_ROTATION) {
-            reset_rotation(work->W + part->axis, P.n, stride, offset + part->axis);
-            reset_rotation(gaussian_A(g) + part->axis, g->unknown, stride, offset + part->axis);
-        }
-    }
-    ud_from_columns(P, work->W, work->weights, P.n, work->scratch);
 }
 
 double gaussian_variance(const struct gaussian *g, double *f, const double *h)

@@ -82,9 +82,8 @@ void gaussian_predict(struct gaussian *g, struct gaussian_work *work,
 /* P += diag(variances) */
 void gaussian_widen(struct gaussian *g, struct gaussian_work *work, const double *variances);
 
-/* Moves the mean by an offset, and restates the covariance of rotations about the new mean. */
-void gaussian_correct(struct gaussian *g, struct gaussian_work *work, const struct space *space,
-                      const double *offset);
+/* Moves the mean by an offset. */
+void gaussian_correct(struct gaussian *g, const struct space *space, const double *offset);
 
 /* h' P h, which may be infinite. `f` receives U' h. */
 double gaussian_variance(const struct gaussian *g, double *f, const double *h);

@@ -166,8 +166,7 @@ static const struct fault *predict(struct filter *filter, struct gaussian *state
     return fault;
 }
 
-/* Unlike kalman_update, this does not restate the covariance about the new mean. That would mix the
- * heading's large error into the tilt, and the heading would seem observable at rest. */
+/* As kalman_update, but the diagnostics go to the workspace. */
 static const struct fault *update_member(struct filter *filter, struct gaussian *g,
                                          const struct step *step)
 {
@@ -177,12 +176,7 @@ static const struct fault *update_member(struct filter *filter, struct gaussian 
     struct measurement m = observation_measurement(o, &filter->present, step->z);
 
     work->innovation.want_gain = step->want_gain;
-    const struct fault *fault =
-        fusion_update(&filter->fusion, g, &filter->algebra, &m, &work->innovation);
-    if (fault == NULL) {
-        space_move(&filter->model->space, gaussian_x(g), filter->fusion.correction, 1, 1);
-    }
-    return fault;
+    return kalman_fuse(filter, g, &m, &work->innovation);
 }
 
 /* The diagnostics are those of the member that leads afterwards. A wrong leader would otherwise

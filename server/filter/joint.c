@@ -230,7 +230,6 @@ void joint_fuse(struct joint *joint, struct gaussian *state, const double *h, do
     vector_add(joint->correction, residual / s, joint->b, root->n);
 }
 
-/* The covariance of a turn is not restated about the new mean: that would undo first estimates. */
 void joint_correct(struct joint *joint, struct gaussian *state)
 {
     space_move(&joint->filter->model->space, gaussian_x(state),

@@ -47,7 +47,7 @@ const struct fault *kalman_fuse(struct filter *filter, struct gaussian *g,
 {
     const struct fault *fault = fusion_update(&filter->fusion, g, &filter->algebra, m, innovation);
     if (fault == NULL) {
-        gaussian_correct(g, &filter->algebra, &filter->model->space, filter->fusion.correction);
+        gaussian_correct(g, &filter->model->space, filter->fusion.correction);
     }
     return fault;
 }

@@ -59,8 +59,7 @@ START_TEST(an_angular_velocity_is_in_the_body_and_the_error_in_the_world)
     rig_close(&rig);
 }
 
-/* Equal variances meet halfway, at a turn of a = 0.5 about z. Restating the covariance there
- * scales the other two axes by sinc(a/2)^2. */
+/* Equal variances meet halfway, at a turn of 0.5 about z, and are halved. */
 START_TEST(a_measured_quaternion_of_either_sign_turns_the_estimate_halfway)
 {
     double sign = _i == 0 ? 1 : -1;
@@ -71,7 +70,23 @@ START_TEST(a_measured_quaternion_of_either_sign_turns_the_estimate_halfway)
     rig_step(&rig, 0, VALUES(sign * cos(0.5), 0, 0, sign * sin(0.5)));
     assert_near(rig_mean(&rig, 3), sin(0.25), 1e-15);
     assert_near(rig_covariance(&rig, 2, 2), 0.1, 1e-15);
-    assert_near(rig_covariance(&rig, 0, 0), 0.1 * pow(sin(0.25) / 0.25, 2), 1e-15);
+    assert_near(rig_covariance(&rig, 0, 0), 0.1, 1e-15);
+    rig_close(&rig);
+}
+
+/* No turn about the vertical changes what is read, so the heading's variance must stay the prior's
+ * while the tilt is corrected by 0.1 rad. */
+START_TEST(gravity_says_nothing_of_the_heading)
+{
+    struct rig rig =
+        rig_open("state: {q: {type: quaternion, var: [0.01, 0.01, 1]}}\n"
+                 "channels: {c: {measures: {a: 'rotate(conj(q), [0, 0, 1])'}, R: 1e-4}}",
+                 _i == 0 ? "ekf" : "ukf");
+    for (int k = 0; k < 20; k++) {
+        rig_step(&rig, 1, VALUES(0.01 * sin(k * k), sin(0.1), cos(0.1)));
+    }
+    assert_near(rig_mean(&rig, 1), sin(0.05), 0.001); /* about a deviation */
+    assert_near(rig_covariance(&rig, 2, 2), 1, 1e-12);
     rig_close(&rig);
 }
 
@@ -173,6 +188,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, an_angular_velocity_is_in_the_body_and_the_error_in_the_world);
     tcase_add_loop_test(tests, a_measured_quaternion_of_either_sign_turns_the_estimate_halfway, 0,
                         2);
+    tcase_add_loop_test(tests, gravity_says_nothing_of_the_heading, 0, 2);
     tcase_add_test(tests, a_radar_follows_the_textbook_in_each_instruction_set);
     tcase_add_test(tests, iterations_reach_the_most_probable_state);
     tcase_add_test(tests, noise_inside_a_function_is_scaled_by_its_slope);
