@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "base/limits.h"
+
 static void report_states(struct filter *filter, double *deviations, const struct gaussian *belief)
 {
     const struct space *space = &filter->model->space;
@@ -56,9 +58,13 @@ static void report_channel(struct filter *filter, double *means, double *deviati
     const struct channel *channel = o->channel;
     size_t m = channel->measure.space.axes;
 
-    space_normalize(&channel->measure.space, o->h, 1, 1);
+    /* On a copy: NaN would spread to the values that the program leaves zero, and stay there. */
+    double h[LIMIT_FIELDS];
+    memcpy(h, o->h, channel->measure.space.size * sizeof *h);
+    space_normalize(&channel->measure.space, h, 1, 1);
+
     for (size_t i = 0; i < channel->field_count; i++) {
-        means[channel->fields[i]] = o->h[i];
+        means[channel->fields[i]] = h[i];
         deviations[channel->fields[i]] = NAN;
     }
     for (size_t i = 0; i < m; i++) {

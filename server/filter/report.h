@@ -1,10 +1,11 @@
-/* What a belief says about the model's named quantities and fields. Outputs may be NULL. */
+/* What a belief says about the model's named quantities and fields. */
 #ifndef FILTER_REPORT_H
 #define FILTER_REPORT_H
 
 #include "filter/filter.h"
 
-/* By quantity. Outputs are evaluated at the mean, and their deviations are to first order. */
+/* By quantity. Outputs are evaluated at the mean, and their deviations are to first order.
+ * `means` or `deviations` may be NULL. */
 void report_quantities(struct filter *filter, double *means, double *deviations,
                        const struct gaussian *belief, const double *givens);
 

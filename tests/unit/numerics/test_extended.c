@@ -1,4 +1,5 @@
 /* The extended filter: nonlinear rates, noise inside functions, iterations and rotations. */
+#include "filter/report.h"
 #include "textbook.h"
 
 /* Integration holds each step to 1e-9, and these take up to some hundreds of steps. */
@@ -87,6 +88,22 @@ START_TEST(gravity_says_nothing_of_the_heading)
     }
     assert_near(rig_mean(&rig, 1), sin(0.05), 0.001); /* about a deviation */
     assert_near(rig_covariance(&rig, 2, 2), 1, 1e-12);
+    rig_close(&rig);
+}
+
+/* Sessions with one model share a filter, so what one reports must not reach the next. */
+START_TEST(reporting_a_field_outside_its_domain_spoils_no_later_step)
+{
+    struct rig rig = rig_open("state: {a: {init: 1, var: 1}}\n"
+                              "channels: {c: {given: [k], R: 1,\n"
+                              "               measures: {s: 'quat(sqrt(k*a), 0, 0, 0)'}}}",
+                              NULL);
+    double means[4];
+    double deviations[4];
+    report_fields(rig.filter, means, deviations, rig.state, VALUES(-1), NULL, false);
+    ck_assert(isnan(means[0]));
+
+    ck_assert_int_eq(rig_try(&rig, 0, VALUES(1, 0, 0, 0, 1)).status, SAMPLE_OK);
     rig_close(&rig);
 }
 
@@ -189,6 +206,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_measured_quaternion_of_either_sign_turns_the_estimate_halfway, 0,
                         2);
     tcase_add_loop_test(tests, gravity_says_nothing_of_the_heading, 0, 2);
+    tcase_add_test(tests, reporting_a_field_outside_its_domain_spoils_no_later_step);
     tcase_add_test(tests, a_radar_follows_the_textbook_in_each_instruction_set);
     tcase_add_test(tests, iterations_reach_the_most_probable_state);
     tcase_add_test(tests, noise_inside_a_function_is_scaled_by_its_slope);
