@@ -18,7 +18,7 @@ bool cloud_setup(struct filter *filter, struct error *err)
     struct arena *arena = &filter->arena;
     size_t count = (size_t)filter->options[CLOUD_OPTION_COUNT];
     size_t rows = filter->most_rows;
-    size_t values = 2 * rows; /* a rotation has more values than axes */
+    size_t values = space_most_values(rows);
 
     if (padded(count) * (rows + 1) * sizeof(double) > LIMIT_STATE_BYTES) {
         estimator_refuse(filter, err,
@@ -38,7 +38,7 @@ bool cloud_setup(struct filter *filter, struct error *err)
         .stride = padded(count),
         .weights = vector_new(arena, count + BULK_GROUP),
         .offsets = vector_new(arena, padded(count) * rows + BULK_GROUP),
-        .images = matrix_new(arena, count, rows + rows / 3),
+        .images = matrix_new(arena, count, values),
         .mean = vector_new(arena, values),
         .residual = vector_new(arena, rows),
         .solution = vector_new(arena, rows),

@@ -4,7 +4,6 @@
 
 #include "base/limits.h"
 
-static const double INTEGRATION_TOLERANCE = 1e-9;
 static const double SHORT_STEP = 1e-9;
 
 static void variational_slope(void *context, double *dy, const double *y);
@@ -40,7 +39,7 @@ void dynamics_init(struct dynamics *d, struct arena *arena, struct evaluator *ev
         ode_init(&d->ode, arena, start + 2 * square);
         d->ode.slope = variational_slope;
         d->ode.context = d;
-        d->ode.tolerance = INTEGRATION_TOLERANCE;
+        d->ode.tolerance = DYNAMICS_TOLERANCE;
         d->ode.group_ends[0] = start;
         d->ode.group_ends[1] = start + square;
         d->ode.group_ends[2] = start + 2 * square;

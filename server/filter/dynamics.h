@@ -8,6 +8,9 @@
 #include "math/discretize.h"
 #include "math/ode.h"
 
+/* The relative error allowed in each step of an integration. */
+#define DYNAMICS_TOLERANCE 1e-9
+
 struct dynamics {
     const struct model *model;
     struct evaluator *evaluator;

@@ -32,7 +32,7 @@ void sampler_init(struct sampler *sampler, struct filter *filter)
         .filter = filter,
         .w = matrix_new(arena, SAMPLER_BLOCK, noises),
         .offsets = matrix_new(arena, SAMPLER_BLOCK, rows),
-        .images = matrix_new(arena, SAMPLER_BLOCK, 2 * rows),
+        .images = matrix_new(arena, SAMPLER_BLOCK, space_most_values(rows)),
         .normals = vector_new(arena, SAMPLER_BLOCK),
         .noise_lanes = matrix_new(arena, SAMPLER_BLOCK, slots),
         .noise = vector_new(arena, slots),

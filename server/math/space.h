@@ -36,6 +36,12 @@ static inline size_t part_axes(const struct part *part)
     return part->kind == PART_ROTATION ? 3 : 1;
 }
 
+/* The most values that a point of so many axes can have. */
+static inline size_t space_most_values(size_t axes)
+{
+    return axes + axes / 3;
+}
+
 /* The value that stands for an axis in reports: x, y and z for a rotation. */
 static inline size_t part_axis_value(const struct part *part, size_t i)
 {
