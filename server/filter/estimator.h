@@ -32,6 +32,10 @@ struct estimator {
     bool continuous;  /* its R is a spectral density */
     bool rough;       /* its likelihood jumps when a param changes, so it cannot be fitted */
 
+    /* With linear dynamics its state is the Gaussian alone, and on a linear function it takes the
+     * plain Kalman step. So the short cut of linear.h may take that step for it. */
+    bool plain_if_linear;
+
     /* Its fields depend on landmarks, which are not in the model: the model alone cannot say what
      * they will read. */
     bool sees_landmarks;

@@ -30,6 +30,12 @@ static inline void evaluator_set_givens(struct evaluator *e, const double *given
     }
 }
 
+/* Whichever were set last, which will do for a function that reads none. */
+static inline const double *evaluator_givens(const struct evaluator *e)
+{
+    return e->registers + e->model->given_register;
+}
+
 static inline void evaluator_set_dt(struct evaluator *e, double dt)
 {
     e->registers[e->model->dt_register] = dt;

@@ -288,6 +288,7 @@ static bool setup(struct filter *filter, struct error *err)
 const struct estimator estimator_heading_bank = {
     .name = "heading-bank",
     .extra = "headings",
+    .plain_if_linear = true,
     .setup = setup,
     .predict = predict,
     .update = update,

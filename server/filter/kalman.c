@@ -154,6 +154,7 @@ static bool setup_extended(struct filter *filter, struct error *err)
 
 const struct estimator estimator_kf = {
     .name = "kf",
+    .plain_if_linear = true,
     .setup = setup_linear,
     .predict = kalman_predict,
     .update = kalman_update,
@@ -163,6 +164,7 @@ const struct estimator estimator_kf = {
 const struct estimator estimator_ekf = {
     .name = "ekf",
     .options = {[OPTION_ITERATIONS] = {"iterations", 1, 1, 100, true}},
+    .plain_if_linear = true,
     .setup = setup_extended,
     .predict = kalman_predict,
     .update = iterated_update,

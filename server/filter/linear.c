@@ -4,7 +4,7 @@
 #include <math.h>
 
 #include "filter/estimator.h"
-#include "math/chain.h"
+#include "filter/fixed_dynamics.h"
 
 /* A change of the covariance by less than this share of it is rounding. */
 static const double ROUNDING = 1e-14;
@@ -29,32 +29,12 @@ struct linear_channel {
 
 struct linear {
     size_t n;
-    bool timeless; /* the matrices do not even depend on dt */
-
-    struct chain chain;
-
-    /* The dynamics over this dt. */
-    double dt;
-    double *F;
-    double *c;
-    struct ud Q;
-
+    struct fixed_dynamics dynamics;
     struct linear_channel *channels;
     struct gains gains;
-    double *x;
+    double *x; /* the predicted mean */
     double *work;
 };
-
-static bool is_constant(const struct function *f)
-{
-    return f->linear && f->fixed && !f->space.curved && !(f->value.uses & USES_GIVEN);
-}
-
-/* Stands for the givens, which constant functions do not read. */
-static const double *any_givens(const struct filter *filter)
-{
-    return filter->evaluator.registers + filter->model->given_register;
-}
 
 /* Takes H and R from the latest linearisation, and tells whether the kernel can use them. */
 static inline bool take_sensors(struct linear_channel *own, const struct observation *o, size_t n)
@@ -78,7 +58,7 @@ static enum channel_kind kind_of(const struct filter *filter, const struct chann
     if (f->space.axes == 0 || f->space.axes != f->space.size || !f->diagonal) {
         return CHANNEL_UNSUITED;
     }
-    if (is_constant(f) && channel->given_count == 0) {
+    if (function_is_fixed_affine(f) && channel->given_count == 0) {
         return CHANNEL_CONSTANT;
     }
     return f->linear || filter->linearizes_once ? CHANNEL_VARYING : CHANNEL_UNSUITED;
@@ -101,9 +81,9 @@ static void init_channel(struct filter *filter, struct linear_channel *own, stru
     own->H = matrix_new(arena, m, n);
     own->r = vector_new(arena, m);
     own->step = (struct linear_step){
-        .F = linear->F,
-        .c = linear->c,
-        .Q = linear->Q,
+        .F = linear->dynamics.F,
+        .c = linear->dynamics.c,
+        .Q = linear->dynamics.Q,
         .sensors = {m, own->H, own->r},
         .y = filter->innovation.y,
         .z_scores = filter->innovation.z,
@@ -127,19 +107,9 @@ static void init_channel(struct filter *filter, struct linear_channel *own, stru
         return;
     }
 
-    observation_linearize(o, filter->dynamics.zero, any_givens(filter));
+    observation_linearize(o, filter->dynamics.zero, evaluator_givens(o->evaluator));
     vector_copy(d, o->h, m);
     own->kind = take_sensors(own, o, n) ? CHANNEL_CONSTANT : CHANNEL_UNSUITED;
-}
-
-static void look_for_chain(struct filter *filter)
-{
-    struct dynamics *d = &filter->dynamics;
-    if (filter->model->dynamics_kind == DYNAMICS_RATE &&
-        dynamics_rates(d, d->zero, any_givens(filter)) == NULL &&
-        ldl_factor(&d->ldl, d->covariance, filter->linear->n)) {
-        chain_init(&filter->linear->chain, &filter->arena, d->slopes, d->value, &d->ldl);
-    }
 }
 
 void linear_init(struct filter *filter)
@@ -148,8 +118,8 @@ void linear_init(struct filter *filter)
     const struct function *f = &model->dynamics;
     struct arena *arena = &filter->arena;
     size_t n = model->space.axes;
-    if (filter->estimator->linearize == NULL || model->dynamics_kind == DYNAMICS_NONE ||
-        !is_constant(f)) {
+    if (!filter->estimator->plain_if_linear || model->dynamics_kind == DYNAMICS_NONE ||
+        !function_is_fixed_affine(f)) {
         return;
     }
 
@@ -159,18 +129,12 @@ void linear_init(struct filter *filter)
     }
     *linear = (struct linear){
         .n = n,
-        .timeless = model->dynamics_kind == DYNAMICS_NEXT &&
-                    !((f->value.uses | f->slopes.uses | f->noise.uses) & USES_DT),
-        .dt = NAN,
-        .F = matrix_new(arena, n, n),
-        .c = vector_new(arena, n),
-        .Q = {n, matrix_new(arena, n, n), vector_new(arena, n)},
         .channels = arena_array(arena, struct linear_channel, model->channel_count),
         .x = vector_new(arena, n),
         .work = kernel_work_new(arena, n, filter->most_rows),
     };
     gains_init(&linear->gains, arena, n, filter->most_rows);
-    look_for_chain(filter);
+    fixed_dynamics_init(&linear->dynamics, arena, &filter->dynamics, &filter->algebra);
 
     for (size_t i = 0; i < model->channel_count && !arena->failed; i++) {
         init_channel(filter, &linear->channels[i], &filter->observations[i]);
@@ -184,54 +148,21 @@ void linear_never_settle(struct filter *filter)
     }
 }
 
-__attribute__((noinline)) static bool prepare_dynamics(struct filter *filter, double dt)
+static inline bool has_dynamics(struct linear *linear, const struct gaussian *g, double dt)
 {
-    struct linear *linear = filter->linear;
-    struct gaussian_work *work = &filter->algebra;
-    const struct transition *move = &filter->dynamics.transition;
-    size_t stride = padded(linear->n);
-
-    if (linear->chain.length > 0) {
-        size_t count =
-            chain_discretize(&linear->chain, linear->F, linear->c, work->W, work->weights, dt);
-        ud_from_columns(linear->Q, work->W, work->weights, count, work->scratch);
-    } else if (dynamics_linearize(&filter->dynamics, filter->dynamics.zero, any_givens(filter),
-                                  dt) == NULL) {
-        vector_copy(linear->F, move->F, linear->n * stride);
-        vector_copy(linear->c, move->x, linear->n);
-        vector_copy(work->W, move->G, move->noise_count * stride);
-        ud_from_columns(linear->Q, work->W, move->q, move->noise_count, work->scratch);
-    } else {
-        return false;
-    }
-    linear->dt = dt;
-    return true;
-}
-
-static inline bool has_dynamics(struct filter *filter, const struct gaussian *g, double dt)
-{
-    const struct linear *linear = filter->linear;
-    double key = linear->timeless ? 1 : dt;
-    return dt > 0 && g->unknown == 0 && (key == linear->dt || prepare_dynamics(filter, key));
-}
-
-/* Leaves F x + c in linear->x. */
-static inline void predict_mean(struct linear *linear, const struct gaussian *g)
-{
-    vector_combine(linear->x, linear->F, gaussian_x(g), linear->n, linear->n, padded(linear->n));
-    vector_add(linear->x, 1, linear->c, linear->n);
+    return dt > 0 && g->unknown == 0 && fixed_dynamics_prepare(&linear->dynamics, dt);
 }
 
 bool linear_predict(struct filter *filter, struct gaussian *g, double dt)
 {
     struct linear *linear = filter->linear;
     struct ud P = gaussian_ud(g);
-    if (!has_dynamics(filter, g, dt)) {
+    if (!has_dynamics(linear, g, dt)) {
         return false;
     }
 
-    kernel_for(P.n, 0)->predict(&P, linear->F, &linear->Q, linear->work);
-    predict_mean(linear, g);
+    kernel_for(P.n, 0)->predict(&P, linear->dynamics.F, &linear->dynamics.Q, linear->work);
+    fixed_dynamics_move(linear->x, &linear->dynamics, gaussian_x(g));
     vector_copy(gaussian_x(g), linear->x, P.n);
     return true;
 }
@@ -272,15 +203,14 @@ static inline double limit_of(const struct step *step, size_t m)
     return step->ungated || step->channel->gate == NULL ? DBL_MAX : step->channel->gate[m];
 }
 
-/* Linearises about the predicted mean. Returns the innovations, or NULL if the kernel cannot go on.
- */
+/* Linearises about the predicted mean. Returns the innovations, or NULL if R does not suit. */
 __attribute__((noinline)) static const double *linearize_sensors(struct filter *filter,
                                                                  const struct gaussian *g,
                                                                  const struct step *step,
                                                                  struct linear_channel *own)
 {
     struct observation *o = filter_observation(filter, step->channel);
-    predict_mean(filter->linear, g);
+    fixed_dynamics_move(filter->linear->x, &filter->linear->dynamics, gaussian_x(g));
     observation_linearize(o, filter->linear->x, step->givens);
     return take_sensors(own, o, g->axes) ? observation_measurement(o, NULL, step->z).y : NULL;
 }
@@ -291,7 +221,7 @@ __attribute__((noinline)) static void keep_settled(struct linear *linear,
 {
     vector_copy(own->step.settled, covariance, (linear->n + 1) * padded(linear->n));
     gains_copy(&own->step.settled_gains, &linear->gains, linear->n, own->step.sensors.m);
-    own->settled_dt = linear->dt;
+    own->settled_dt = linear->dynamics.dt;
     own->settled_peak = peak;
 }
 
@@ -334,12 +264,12 @@ bool linear_step(struct filter *filter, struct gaussian *g, const struct step *s
         return false;
     }
     struct linear_channel *own = &linear->channels[step->channel - filter->model->channels];
-    if (own->kind == CHANNEL_UNSUITED || !has_dynamics(filter, g, step->dt)) {
+    if (own->kind == CHANNEL_UNSUITED || !has_dynamics(linear, g, step->dt)) {
         return false;
     }
 
     enum step_end end = STEP_NOT_REPEAT;
-    if (own->settled_dt == linear->dt) {
+    if (own->settled_dt == linear->dynamics.dt) {
         end = own->kernel->repeat(linear->n, gaussian_x(g), gaussian_ud(g).D, step->z, &own->step,
                                   limit_of(step, own->step.sensors.m));
     }

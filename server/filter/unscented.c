@@ -200,6 +200,7 @@ const struct estimator estimator_ukf = {
             [OPTION_BETA] = {"beta", 2, -1000, 1000, false},
             [OPTION_KAPPA] = {"kappa", 0, -1000, 1000, false},
         },
+    .plain_if_linear = true,
     .setup = setup,
     .predict = predict,
     .update = update,

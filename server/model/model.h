@@ -37,6 +37,12 @@ struct function {
     bool diagonal; /* the components of y have independent noise */
 };
 
+/* Whether y = A x + b without angles, where A, b and the noise depend on nothing but dt. */
+static inline bool function_is_fixed_affine(const struct function *f)
+{
+    return f->linear && f->fixed && !f->space.curved && !(f->value.uses & USES_GIVEN);
+}
+
 enum dynamics_kind {
     DYNAMICS_NONE, /* a constant state; the function is a rate of zero */
     DYNAMICS_NEXT, /* the function gives the next state */
