@@ -2,8 +2,8 @@
  *
  * Given the next state x', the present one is Gaussian with mean x + K (x' - f(x)) and some
  * covariance C. Both come from an ordinary update that takes x' for a measurement of x with noise
- * Q, so singular covariances and unknown directions need no special care. Then smoothed P = K
- * (smoothed P') K' + C. */
+ * Q, so singular covariances and unknown directions need no special care. Then
+ *     smoothed P = K (smoothed P') K' + C. */
 #ifndef FILTER_BACKWARD_H
 #define FILTER_BACKWARD_H
 

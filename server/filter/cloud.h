@@ -11,10 +11,9 @@
 
 enum { CLOUD_OPTION_COUNT, CLOUD_OPTION_SEED };
 
-#define CLOUD_OPTIONS(fallback_count)                                                              \
-    [CLOUD_OPTION_COUNT] = {"count", fallback_count, 2, 1e6, true}, [CLOUD_OPTION_SEED] = {        \
-                                                                        "seed", 1, 0, 0x1p53,      \
-                                                                        true}
+/* For the estimators' tables. */
+#define CLOUD_COUNT(fallback) "count", fallback, 2, 1e6, true
+#define CLOUD_SEED "seed", 1, 0, 0x1p53, true
 
 /* Moments are summed over this many points at a time, which stay in the nearest cache. */
 enum { CLOUD_BLOCK = 512 };

@@ -109,7 +109,7 @@ static bool setup(struct filter *filter, struct error *err)
 
 const struct estimator estimator_ensemble = {
     .name = "ensemble",
-    .options = {CLOUD_OPTIONS(500)},
+    .options = {[CLOUD_OPTION_COUNT] = {CLOUD_COUNT(500)}, [CLOUD_OPTION_SEED] = {CLOUD_SEED}},
     .setup = setup,
     .predict = cloud_predict,
     .update = update,

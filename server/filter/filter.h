@@ -6,6 +6,8 @@
 #ifndef FILTER_FILTER_H
 #define FILTER_FILTER_H
 
+#include <float.h>
+
 #include "filter/dynamics.h"
 #include "filter/observation.h"
 
@@ -25,6 +27,12 @@ struct step {
     bool ungated;
     bool want_gain;
 };
+
+/* The largest NIS that the step accepts, for this many axes. */
+static inline double step_gate(const struct step *step, size_t dof)
+{
+    return step->ungated || step->channel->gate == NULL ? DBL_MAX : step->channel->gate[dof];
+}
 
 struct outcome {
     enum sample_status status;

@@ -11,6 +11,9 @@
 #include "math/ud.h"
 #include "model/model.h"
 
+/* rad^2. A wider Gaussian says nothing more about an angle, and upsets linearisation. */
+#define GAUSSIAN_WIDEST_TURN 1.0
+
 struct gaussian {
     uint32_t size; /* of the mean */
     uint32_t axes;

@@ -198,11 +198,6 @@ static inline void report(struct filter *filter, const struct step *step,
     }
 }
 
-static inline double limit_of(const struct step *step, size_t m)
-{
-    return step->ungated || step->channel->gate == NULL ? DBL_MAX : step->channel->gate[m];
-}
-
 /* Linearises about the predicted mean. Returns the innovations, or NULL if R does not suit. */
 __attribute__((noinline)) static const double *linearize_sensors(struct filter *filter,
                                                                  const struct gaussian *g,
@@ -244,7 +239,7 @@ static inline bool recompute(struct filter *filter, struct gaussian *g, const st
     }
 
     enum step_end end =
-        own->kernel->step(linear->n, gaussian_x(g), covariance, z, &own->step, limit_of(step, m));
+        own->kernel->step(linear->n, gaussian_x(g), covariance, z, &own->step, step_gate(step, m));
     if (end == STEP_REFUSED) {
         return false;
     }
@@ -271,7 +266,7 @@ bool linear_step(struct filter *filter, struct gaussian *g, const struct step *s
     enum step_end end = STEP_NOT_REPEAT;
     if (own->settled_dt == linear->dynamics.dt) {
         end = own->kernel->repeat(linear->n, gaussian_x(g), gaussian_ud(g).D, step->z, &own->step,
-                                  limit_of(step, own->step.sensors.m));
+                                  step_gate(step, own->step.sensors.m));
     }
     if (end == STEP_SETTLED) {
         report(filter, step, own, &own->step.settled_gains, own->settled_peak);

@@ -33,7 +33,7 @@ void observation_find_noise(struct observation *o, const double *x, const double
 void observation_total_noise(double *R, const struct function *f, const double *noise,
                              const double *G);
 
-/* Finds the axes that the fields `z` measure. Fails for a quaternion of length zero. */
+/* Finds the axes that the fields `z` measure. Fails for a quaternion far from length 1. */
 const struct fault *observation_find_present(struct presence *present,
                                              const struct channel *channel, const double *z);
 

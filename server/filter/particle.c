@@ -367,7 +367,8 @@ const struct estimator estimator_particle = {
     .name = "particle",
     .options =
         {
-            CLOUD_OPTIONS(2000),
+            [CLOUD_OPTION_COUNT] = {CLOUD_COUNT(2000)},
+            [CLOUD_OPTION_SEED] = {CLOUD_SEED},
             [OPTION_DOF] = {"dof", INFINITY, 0.1, INFINITY, false},
             [OPTION_RESAMPLE] = {"resample", 0.5, 0, 1, false},
         },

@@ -13,9 +13,6 @@ static const double UNNAMED = -1;
  * itself. It is placed anew. */
 enum { CONFIRMED = 3 };
 
-/* rad^2. A wider Gaussian says nothing more about a heading. */
-static const double WIDEST_TURN = 1;
-
 static const struct fault map_full = {
     SAMPLE_INVALID, "the map is full, so this new landmark was not added; the filter's option "
                     "`landmarks` sets its size"};
@@ -57,12 +54,6 @@ static const struct fault *compare(struct slam *slam, const struct gaussian *sta
     return sighting_compare(&slam->sighting, state, step, at, 2 * index);
 }
 
-static double gate_of(const struct slam *slam, const struct step *step)
-{
-    const double *gate = step->ungated ? NULL : step->channel->gate;
-    return gate != NULL ? gate[slam->joint.filter->present.count] : INFINITY;
-}
-
 /* These two return the map's count for a landmark that is new. */
 static size_t find_by_id(const struct map *map, double id)
 {
@@ -82,7 +73,7 @@ static size_t find_nearest(struct slam *slam, const struct gaussian *state, cons
     size_t nearest = count;
     double least_cost = INFINITY;
     double least_nis = slam->novelty;
-    double gate = fmin(gate_of(slam, step), slam->novelty);
+    double gate = fmin(step_gate(step, slam->joint.filter->present.count), slam->novelty);
 
     for (size_t i = 0; i < count; i++) {
         if (compare(slam, state, step, i) != NULL) {
@@ -190,7 +181,7 @@ static const struct fault *widen(struct slam *slam, struct gaussian *state, cons
     struct root_change *change = joint_begin_change(&slam->joint, 0, 3);
     change->N[SLAM_X * padded(3) + SLAM_X] = hypot(along, across);
     change->N[SLAM_Y * padded(3) + SLAM_Y] = hypot(along, across);
-    change->N[SLAM_HEADING * padded(3) + SLAM_HEADING] = fmin(turn, sqrt(WIDEST_TURN));
+    change->N[SLAM_HEADING * padded(3) + SLAM_HEADING] = fmin(turn, sqrt(GAUSSIAN_WIDEST_TURN));
     return joint_apply_change(&slam->joint, state);
 }
 
@@ -249,7 +240,7 @@ static const struct fault *measure(struct slam *slam, struct gaussian *state,
         return fault;
     }
     sighting_report(&slam->sighting, state);
-    if (slam->sighting.nis > gate_of(slam, step)) {
+    if (slam->sighting.nis > step_gate(step, slam->joint.filter->present.count)) {
         return doubt(slam, state, step, index, outcome);
     }
     fuse(slam, state, index);

@@ -4,9 +4,6 @@
 #include "filter/estimator.h"
 #include "filter/linear.h"
 
-/* rad^2. A wider Gaussian says nothing more about an angle, and upsets linearisation. */
-static const double WIDEST_TURN = 1;
-
 static const struct fault cannot_start = {
     SAMPLE_INVALID, "the channel's `init` must start the estimate, and a field that it needs is "
                     "missing or outside a function's domain"};
@@ -120,7 +117,7 @@ static const struct fault *widen(struct filter *filter, struct gaussian *state,
     const struct space *space = &filter->model->space;
     for (const struct part *part = space->parts; part < space->parts + space->part_count; part++) {
         for (size_t i = 0; i < part_axes(part) && part->kind != PART_NUMBER; i++) {
-            variances[part->axis + i] = fmin(variances[part->axis + i], WIDEST_TURN);
+            variances[part->axis + i] = fmin(variances[part->axis + i], GAUSSIAN_WIDEST_TURN);
         }
     }
 

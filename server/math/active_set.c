@@ -36,10 +36,10 @@ static size_t most_violated(const double *slack, const double *C, size_t count)
 
 /* How the active multipliers must fall, for each unit that the new one rises, to keep their own
  * constraints tight. Returns how fast the new constraint's slack then grows. */
-static double find_direction(struct active_set *set, const double *C, size_t count, size_t new)
+static double find_direction(struct active_set *set, const double *C, size_t count, size_t added)
 {
     size_t active_count = set->active_count;
-    const double *column = C + new *padded(count);
+    const double *column = C + added * padded(count);
 
     vector_zero(set->block, active_count * padded(active_count));
     for (size_t j = 0; j < active_count; j++) {
@@ -52,20 +52,20 @@ static double find_direction(struct active_set *set, const double *C, size_t cou
     ldl_factor(&set->ldl, set->block, active_count);
     ldl_solve(&set->ldl, set->direction);
 
-    double growth = column[new];
+    double growth = column[added];
     for (size_t j = 0; j < active_count; j++) {
         growth -= set->direction[j] * column[set->active[j]];
     }
-    return growth > DEPENDENT * column[new] ? growth : 0;
+    return growth > DEPENDENT * column[added] ? growth : 0;
 }
 
 /* Raises one multiplier until its constraint is met, releasing any active one that reaches zero. */
 static bool enforce(struct active_set *set, double *slack, const double *C, size_t count,
-                    size_t new)
+                    size_t added)
 {
     for (;;) {
-        double growth = find_direction(set, C, count, new);
-        double step = growth > 0 ? -slack[new] / growth : INFINITY;
+        double growth = find_direction(set, C, count, added);
+        double step = growth > 0 ? -slack[added] / growth : INFINITY;
         size_t released = set->active_count;
 
         for (size_t j = 0; j < set->active_count; j++) {
@@ -79,15 +79,15 @@ static bool enforce(struct active_set *set, double *slack, const double *C, size
             return false;
         }
 
-        set->multipliers[new] += step;
-        vector_add(slack, step, C + new *padded(count), count);
+        set->multipliers[added] += step;
+        vector_add(slack, step, C + added * padded(count), count);
         for (size_t j = 0; j < set->active_count; j++) {
             set->multipliers[set->active[j]] -= step * set->direction[j];
             vector_add(slack, -step * set->direction[j], C + set->active[j] * padded(count), count);
         }
 
         if (released == set->active_count) {
-            set->active[set->active_count++] = new;
+            set->active[set->active_count++] = added;
             return true;
         }
         set->multipliers[set->active[released]] = 0;

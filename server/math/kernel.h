@@ -73,7 +73,7 @@ struct sized_kernel {
     /* P = F P F' + Q. */
     void (*predict)(const struct ud *P, const double *F, const struct ud *Q, double *work);
 
-    /* Conditions P on the sensors. */
+    /* Conditions P on the sensors. Overflow shows in P, or as a precision of 0. */
     void (*condition)(const struct ud *P, const struct gains *gains, const struct sensors *sensors,
                       double *work);
 

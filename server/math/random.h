@@ -20,8 +20,7 @@ double random_uniform(struct random *random);
 double random_normal(struct random *random);
 void random_normals(struct random *random, double *values, size_t count);
 
-/* Quicker for dozens at a time. These are other values, and their last bits depend on the machine.
- */
+/* Quicker for dozens at a time. The values differ, and their last bits depend on the machine. */
 void random_bulk_normals(struct random *random, double *values, double deviation, size_t count);
 
 #endif

@@ -143,7 +143,6 @@ static void link_programs(struct compiler *c)
     }
     c->model->registers = linker_registers(&linker);
     c->model->register_count = linker.register_count;
-    c->model->variable_count = c->graph->variable_count;
 }
 
 static void compile(struct compiler *c, const struct model_source *source)

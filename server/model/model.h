@@ -165,7 +165,6 @@ struct model {
     /* The register file: the state first, then dt, givens, noises and fields. */
     double *registers;
     size_t register_count;
-    size_t variable_count;
     size_t dt_register;
     size_t given_register;
     size_t field_register;

@@ -21,9 +21,9 @@ static double correct_any(size_t n, double *x, double *y, const struct gains *ga
 static enum step_end step_any(size_t n, double *x, double *covariance, const double *z,
                               const struct linear_step *step, double limit)
 {
-    struct ud new = {n, step->work + padded(n), step->work};
-    return take_step(n, padded(step->sensors.m), x, covariance, z, step, limit, new,
-                     new.U + n *padded(n));
+    struct ud next = {n, step->work + padded(n), step->work};
+    return take_step(n, padded(step->sensors.m), x, covariance, z, step, limit, next,
+                     next.U + n * padded(n));
 }
 
 static enum step_end repeat_any(size_t n, double *x, double *covariance, const double *z,

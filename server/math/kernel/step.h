@@ -48,10 +48,10 @@ INLINE bool advance(size_t n, size_t rows, double *restrict x, const double *z,
 }
 
 /* Each column of U is compared by what it adds to the variance of its row. */
-INLINE bool has_settled(size_t n, struct ud old, struct ud new, double share)
+INLINE bool has_settled(size_t n, struct ud old, struct ud next, double share)
 {
     FOR (size_t j = 0; j < n; j++) {
-        if (!(fabs(new.D[j] - old.D[j]) <= share * old.D[j])) {
+        if (!(fabs(next.D[j] - old.D[j]) <= share * old.D[j])) {
             return false;
         }
     }
@@ -62,7 +62,7 @@ INLINE bool has_settled(size_t n, struct ud old, struct ud new, double share)
         pack changes = {0};
         FOR (size_t j = i; j < n; j++) {
             pack u = PACK_AT(old.U, j * padded(n) + i);
-            pack change = PACK_AT(new.U, j * padded(n) + i) - u;
+            pack change = PACK_AT(next.U, j * padded(n) + i) - u;
             variances += old.D[j] * u * u;
             changes += old.D[j] * change * change;
         }
@@ -72,26 +72,26 @@ INLINE bool has_settled(size_t n, struct ud old, struct ud new, double share)
     return settled;
 }
 
-/* `new` is room for a covariance, and `work` is as for predict and for condition. */
+/* `next` is room for a covariance, and `work` is as for predict and for condition. */
 INLINE enum step_end take_step(size_t n, size_t rows, double *x, double *covariance,
                                const double *z, const struct linear_step *step, double limit,
-                               struct ud new, double *restrict work)
+                               struct ud next, double *restrict work)
 {
     struct ud old = {n, covariance + padded(n), covariance};
     struct gains gains = step->gains;
 
-    predict(n, new.U, new.D, old, step->F, step->Q, work);
-    if (!condition(n, rows, new.U, new.D, gains, step->sensors, work) ||
+    predict(n, next.U, next.D, old, step->F, step->Q, work);
+    if (!condition(n, rows, next.U, next.D, gains, step->sensors, work) ||
         !advance(n, rows, x, z, step, &gains, limit, work)) {
         return STEP_REFUSED;
     }
-    if (step->rounding > 0 && has_settled(n, old, new, step->rounding)) {
+    if (step->rounding > 0 && has_settled(n, old, next, step->rounding)) {
         return STEP_SETTLED;
     }
 
     FOR (size_t j = 0; j < n; j++) {
-        old.D[j] = new.D[j];
-        copy(old.U + j * padded(n), new.U + j *padded(n), j + 1);
+        old.D[j] = next.D[j];
+        copy(old.U + j * padded(n), next.U + j * padded(n), j + 1);
     }
     return STEP_TAKEN;
 }
