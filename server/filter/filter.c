@@ -48,8 +48,7 @@ static void allocate_shared(struct filter *filter)
         observation_init(&filter->observations[i], arena, &filter->evaluator, &model->channels[i]);
     }
 
-    /* Beside the n columns of a covariance go a transition's; a chain's stand alone, and are 3 n.
-     */
+    /* A transition adds n + noises to the covariance's n columns, and a chain needs 3 n. */
     gaussian_work_init(&filter->algebra, arena, n, 2 * n + model->dynamics.noise_count);
     fusion_init(&filter->fusion, arena, n, filter->most_rows);
     innovation_init(&filter->innovation, arena, n, filter->most_rows);

@@ -98,20 +98,22 @@ void sigma_draw(struct sigma *s, const struct gaussian *g, size_t L, const doubl
 /* Turns a row of offsets into odd and even parts, and returns their m. */
 static double split_row(const struct sigma *s, double *row, double c)
 {
+    size_t half = s->half;
+    const double *inverse_spreads = s->inverse_spreads;
     double *odd = row;
-    double *even = row + s->half;
+    double *even = row + half;
     half_pack sums = {0};
 
-    for (size_t p = 0; p < s->half; p += PACK / 2) {
+    for (size_t p = 0; p < half; p += PACK / 2) {
         half_pack along = HALF_AT(odd, p) / 2;
         half_pack against = HALF_AT(even, p) / 2;
-        HALF_AT(odd, p) = (along - against) * HALF_AT(s->inverse_spreads, p);
+        HALF_AT(odd, p) = (along - against) * HALF_AT(inverse_spreads, p);
         sums += HALF_AT(even, p) = along + against;
     }
 
     double sum = sums[0] + sums[1];
     double average = sum / (double)s->L;
-    for (size_t p = 0; p < s->half; p += PACK / 2) {
+    for (size_t p = 0; p < half; p += PACK / 2) {
         HALF_AT(even, p) -= average;
     }
     return even[0] = sum / c;
