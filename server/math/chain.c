@@ -56,7 +56,7 @@ static void sum_terms(double *out, const struct chain *chain, const double *fact
     double power = 1;
 
     vector_scale(out, factors[0], chain->powers[0] + first * stride, count * stride);
-    for (size_t i = 1; i < chain->length; i++) {
+    for (size_t i = 1; i < CHAIN_LONGEST && i < chain->length; i++) {
         power *= t;
         vector_add(out, factors[i] * power, chain->powers[i] + first * stride, count * stride);
     }
@@ -81,7 +81,7 @@ size_t chain_discretize(const struct chain *chain, double *F, double *c, double 
     sum_terms(c, chain, LEGENDRE[0], t, n, 1);
     vector_scale(c, t, c, n);
 
-    for (size_t k = 0; k < chain->length; k++) {
+    for (size_t k = 0; k < CHAIN_LONGEST && k < chain->length; k++) {
         sum_terms(G + k * count * padded(n), chain, LEGENDRE[k], t, n + 1, count);
         for (size_t j = 0; j < count; j++) {
             w[k * count + j] = (double)(2 * k + 1) * t * chain->q[j];

@@ -129,7 +129,7 @@ static inline const struct sized_kernel *kernel_for(size_t n, size_t m)
 /* Enough for any of the kernels. */
 static inline double *kernel_work_new(struct arena *arena, size_t n, size_t m)
 {
-    return vector_new(arena, (n + 1) * (3 * padded(n) + padded(m) + 3 * PACK));
+    return vector_new(arena, (n + 1) * (3 * (padded(n) + PACK) + padded(m)));
 }
 
 #endif
