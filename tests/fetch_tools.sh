@@ -10,6 +10,11 @@ tools=${1:?Usage: tests/fetch_tools.sh BUILD_FOLDER}/tools
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
+# is_offered PACKAGE: as a real package, not as a name that another provides.
+is_offered() {
+    grep -qx "Package: $1" <<< "$(apt-cache show "$1" 2> /dev/null)"
+}
+
 # unpack PACKAGE PATH: takes one program out of a package, since installing it would start a server.
 unpack() {
     local package=$1 path=$2
@@ -25,19 +30,19 @@ unpack() {
     dpkg-deb --fsys-tarfile "$scratch/$package"_*.deb | tar -x -C "$tools" --strip-components 3 ".$path"
 }
 
-if ! apt-cache show mosquitto &> /dev/null; then
+if ! is_offered mosquitto; then
     as_root apt-get -qq update
 fi
 unpack mosquitto /usr/sbin/mosquitto
 
-if apt-cache show promtool 2> /dev/null | grep -q '^Package: promtool$'; then
+if is_offered promtool; then
     unpack promtool /usr/bin/promtool # split off in later releases
 else
     unpack prometheus /usr/bin/promtool
 fi
 
 # Where users may not make namespaces, Chromium starts only with this helper.
-if [ "$(id -u)" != 0 ] && apt-cache show chromium-sandbox 2> /dev/null | grep -q '^Package:'; then
+if [ "$(id -u)" != 0 ] && is_offered chromium-sandbox; then
     install_packages chromium-sandbox
 fi
 
