@@ -5,8 +5,8 @@
 #ifndef FILTER_MSCKF_H
 #define FILTER_MSCKF_H
 
-#include "filter/constraint.h"
 #include "filter/feature_tracks.h"
+#include "filter/pose_constraint.h"
 
 enum { MSCKF_WINDOW, MSCKF_TRACKS, MSCKF_DEPTH, MSCKF_STILL_SHIFT, MSCKF_STILL_SPEED };
 

@@ -3,8 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "filter/estimator.h"
-
 void result_init(struct result *result, struct arena *arena, const struct model *model)
 {
     *result = (struct result){
@@ -73,24 +71,11 @@ static void lay_out(struct engine *engine, struct arena *arena)
     screen_init(&engine->screen, arena, &engine->filter->evaluator);
 }
 
-/* Estimators that keep samples for later have room for the fields alone. */
-static bool check_constraints(const struct filter *filter, struct error *err)
-{
-    bool keeps_samples = filter->estimator->continuous || filter->estimator->honours_bounds;
-    for (size_t i = 0; keeps_samples && i < filter->model->channel_count; i++) {
-        if (filter->model->channels[i].constraints.count > 0) {
-            return estimator_refuse(filter, err, "cannot use `constraints`");
-        }
-    }
-    return true;
-}
-
 /* The engine lives in its filter's arena. */
 struct engine *engine_create(const struct model *model, struct error *err)
 {
     struct filter *filter = filter_create(model, err);
-    if (filter == NULL || !check_constraints(filter, err)) {
-        filter_destroy(filter);
+    if (filter == NULL) {
         return NULL;
     }
 

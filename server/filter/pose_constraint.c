@@ -1,4 +1,4 @@
-#include "filter/constraint.h"
+#include "filter/pose_constraint.h"
 
 #include <lapacke.h>
 

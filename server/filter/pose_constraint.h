@@ -1,8 +1,8 @@
 /* What feature tracks say about the window's poses, once the features themselves are eliminated.
  *
  * Pose i has the axes 6 i to 6 i + 5 of the joint state: its position, then its turn. */
-#ifndef FILTER_CONSTRAINT_H
-#define FILTER_CONSTRAINT_H
+#ifndef FILTER_POSE_CONSTRAINT_H
+#define FILTER_POSE_CONSTRAINT_H
 
 #include "filter/joint.h"
 #include "filter/triangulation.h"
