@@ -101,6 +101,7 @@ struct filter *filter_create(const struct model *model, struct error *err)
         return NULL;
     }
     filter->model = model;
+    filter->take_step = filter_step_in_full;
 
     if (!set_up(filter, err)) {
         filter_destroy(filter);

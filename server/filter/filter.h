@@ -62,6 +62,7 @@ struct filter {
     struct observation *observations; /* by channel */
     struct gaussian_work algebra;
     struct fusion fusion;
+    struct outcome (*take_step)(struct filter *, struct gaussian *, const struct step *);
     struct linear *linear; /* NULL unless the model has a short cut */
     void *work;            /* the estimator's own */
 
@@ -84,7 +85,15 @@ void filter_destroy(struct filter *filter);
 void filter_start(struct filter *filter, struct gaussian *state);
 
 /* A sample that is refused leaves the state as it was. */
-struct outcome filter_step(struct filter *filter, struct gaussian *state, const struct step *step);
+static inline struct outcome filter_step(struct filter *filter, struct gaussian *state,
+                                         const struct step *step)
+{
+    return filter->take_step(filter, state, step);
+}
+
+/* The same with no short cut. */
+struct outcome filter_step_in_full(struct filter *filter, struct gaussian *state,
+                                   const struct step *step);
 
 /* When reading, the state must have been started. */
 void filter_archive(struct filter *filter, struct gaussian *state, struct archive *archive);

@@ -19,7 +19,7 @@ struct linear_channel {
     enum channel_kind kind;
     const struct sized_kernel *kernel;
     struct linear_step step;
-    double *H;
+    double *tangent; /* h, then H */
     double *r;
 
     /* What goes with the settled covariance. */
@@ -36,16 +36,16 @@ struct linear {
     double *work;
 };
 
-/* Takes H and R from the latest linearisation, and tells whether the kernel can use them. */
-static inline bool take_sensors(struct linear_channel *own, const struct observation *o, size_t n)
+/* Works out the tangent and r at x, and tells whether the kernel can use them. */
+static inline bool sense(struct linear_channel *own, struct observation *o, const double *x,
+                         const double *givens)
 {
     size_t m = own->step.sensors.m;
     bool usable = true;
 
+    observation_find_noise(o, x, givens);
+    evaluator_run(o->evaluator, &o->channel->measure.tangent, own->tangent);
     for (size_t i = 0; i < m; i++) {
-        for (size_t j = 0; j < n; j++) {
-            own->H[j * padded(m) + i] = o->H[i * padded(n) + j];
-        }
         own->r[i] = o->R[i * padded(m) + i];
         usable &= own->r[i] >= KERNEL_LEAST_VARIANCE && own->r[i] <= DBL_MAX;
     }
@@ -55,7 +55,7 @@ static inline bool take_sensors(struct linear_channel *own, const struct observa
 static enum channel_kind kind_of(const struct filter *filter, const struct channel *channel)
 {
     const struct function *f = &channel->measure;
-    if (f->space.axes == 0 || f->space.axes != f->space.size || !f->diagonal) {
+    if (f->tangent.slot_count == 0) {
         return CHANNEL_UNSUITED;
     }
     if (function_is_fixed_affine(f) && channel->given_count == 0) {
@@ -78,38 +78,37 @@ static void init_channel(struct filter *filter, struct linear_channel *own, stru
     }
 
     own->kernel = kernel_for(n, m);
-    own->H = matrix_new(arena, m, n);
+    own->tangent = results_new(arena, &o->channel->measure.tangent, 1);
     own->r = vector_new(arena, m);
+    if (arena->failed) {
+        return;
+    }
+
     own->step = (struct linear_step){
         .F = linear->dynamics.F,
         .c = linear->dynamics.c,
         .Q = linear->dynamics.Q,
-        .sensors = {m, own->H, own->r},
+        .sensors = {m, own->tangent + padded(m), own->r},
         .y = filter->innovation.y,
         .z_scores = filter->innovation.z,
         .nis = &filter->innovation.nis,
         .gains = linear->gains,
         .work = linear->work,
     };
-    for (size_t i = m; i < padded(m) && own->r != NULL; i++) {
+    for (size_t i = m; i < padded(m); i++) {
         own->r[i] = 1;
     }
     if (own->kind == CHANNEL_VARYING) {
         return;
     }
 
-    double *d = vector_new(arena, m);
-    own->step.d = d;
+    own->step.d = own->tangent;
     own->step.rounding = ROUNDING;
     own->step.settled = matrix_new(arena, n, n + 1);
     gains_init(&own->step.settled_gains, arena, n, m);
-    if (arena->failed) {
-        return;
+    if (!sense(own, o, filter->dynamics.zero, evaluator_givens(o->evaluator))) {
+        own->kind = CHANNEL_UNSUITED;
     }
-
-    observation_linearize(o, filter->dynamics.zero, evaluator_givens(o->evaluator));
-    vector_copy(d, o->h, m);
-    own->kind = take_sensors(own, o, n) ? CHANNEL_CONSTANT : CHANNEL_UNSUITED;
 }
 
 void linear_init(struct filter *filter)
@@ -133,6 +132,7 @@ void linear_init(struct filter *filter)
         .x = vector_new(arena, n),
         .work = kernel_work_new(arena, n, filter->most_rows),
     };
+    filter->take_step = linear_step;
     gains_init(&linear->gains, arena, n, filter->most_rows);
     fixed_dynamics_init(&linear->dynamics, arena, &filter->dynamics, &filter->algebra);
 
@@ -206,8 +206,11 @@ __attribute__((noinline)) static const double *linearize_sensors(struct filter *
 {
     struct observation *o = filter_observation(filter, step->channel);
     fixed_dynamics_move(filter->linear->x, &filter->linear->dynamics, gaussian_x(g));
-    observation_linearize(o, filter->linear->x, step->givens);
-    return take_sensors(own, o, g->axes) ? observation_measurement(o, NULL, step->z).y : NULL;
+    if (!sense(own, o, filter->linear->x, step->givens)) {
+        return NULL;
+    }
+    space_offsets(&step->channel->measure.space, o->y, step->z, own->tangent, 1, 1);
+    return o->y;
 }
 
 __attribute__((noinline)) static void keep_settled(struct linear *linear,
@@ -252,7 +255,7 @@ static inline bool recompute(struct filter *filter, struct gaussian *g, const st
     return true;
 }
 
-bool linear_step(struct filter *filter, struct gaussian *g, const struct step *step)
+static inline bool try_step(struct filter *filter, struct gaussian *g, const struct step *step)
 {
     struct linear *linear = filter->linear;
     if (step->channel == NULL || (step->may_init && step->channel->has_init)) {
@@ -272,4 +275,10 @@ bool linear_step(struct filter *filter, struct gaussian *g, const struct step *s
         report(filter, step, own, &own->step.settled_gains, own->settled_peak);
     }
     return end == STEP_NOT_REPEAT ? recompute(filter, g, step, own) : end == STEP_SETTLED;
+}
+
+struct outcome linear_step(struct filter *filter, struct gaussian *g, const struct step *step)
+{
+    return try_step(filter, g, step) ? (struct outcome){.status = SAMPLE_OK}
+                                     : filter_step_in_full(filter, g, step);
 }

@@ -17,8 +17,10 @@ void linear_init(struct filter *filter);
 /* For tests and benchmarks: the covariance is worked out at every step. */
 void linear_never_settle(struct filter *filter);
 
-/* These two return false, with nothing changed, for anything out of the ordinary. */
+/* Returns false, with nothing changed, for anything out of the ordinary. */
 bool linear_predict(struct filter *filter, struct gaussian *g, double dt);
-bool linear_step(struct filter *filter, struct gaussian *g, const struct step *step);
+
+/* As filter_step. Anything out of the ordinary goes the full way. */
+struct outcome linear_step(struct filter *filter, struct gaussian *g, const struct step *step);
 
 #endif

@@ -25,7 +25,7 @@ void observation_init(struct observation *o, struct arena *arena, struct evaluat
 /* Values that leave their domain come out as NaN, and matter only if their field is present. */
 void observation_linearize(struct observation *o, const double *x, const double *givens);
 
-/* Only R and the noise, which may be less work. */
+/* Only R and the noise, which may be less work. Leaves x and the givens in the evaluator. */
 void observation_find_noise(struct observation *o, const double *x, const double *givens);
 
 /* R = C + G diag(q) G', from the results of a channel's noise program and the noise columns of its

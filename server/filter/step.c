@@ -2,7 +2,6 @@
 #include <math.h>
 
 #include "filter/estimator.h"
-#include "filter/linear.h"
 
 static const struct fault cannot_start = {
     SAMPLE_INVALID, "the channel's `init` must start the estimate, and a field that it needs is "
@@ -219,8 +218,8 @@ static const struct fault *compute_candidate(struct filter *filter, struct gauss
     return fault;
 }
 
-__attribute__((noinline)) static struct outcome
-step_in_full(struct filter *filter, struct gaussian *state, const struct step *step)
+struct outcome filter_step_in_full(struct filter *filter, struct gaussian *state,
+                                   const struct step *step)
 {
     struct outcome outcome = {.status = SAMPLE_PREDICTED};
     size_t rows = step->channel != NULL ? step->channel->measure.space.axes : 0;
@@ -245,12 +244,4 @@ step_in_full(struct filter *filter, struct gaussian *state, const struct step *s
     /* Nothing can fail from here, so nobody sees half a step. */
     memcpy(state, filter->candidate, filter->state_bytes);
     return outcome;
-}
-
-struct outcome filter_step(struct filter *filter, struct gaussian *state, const struct step *step)
-{
-    if (filter->linear != NULL && linear_step(filter, state, step)) {
-        return (struct outcome){.status = SAMPLE_OK};
-    }
-    return step_in_full(filter, state, step);
 }

@@ -160,6 +160,30 @@ static unsigned uses_of(const struct compiler *c, const node_id *nodes, size_t c
     return uses;
 }
 
+static bool has_rotation(const struct space *space)
+{
+    return space->size != space->axes;
+}
+
+static void compile_tangent(struct compiler *c, struct function *function, const node_id *values,
+                            const node_id *slopes_by_rows)
+{
+    size_t n = c->model->space.axes;
+    size_t m = function->space.axes;
+    if (!function->diagonal || has_rotation(&c->model->space) || has_rotation(&function->space)) {
+        return;
+    }
+
+    node_id *slots = scratch_array(&c->trap, node_id, (1 + n) * padded(m));
+    for (size_t i = 0; i < m; i++) {
+        slots[i] = values[i];
+        for (size_t j = 0; j < n; j++) {
+            slots[(1 + j) * padded(m) + i] = slopes_by_rows[i * padded(n) + j];
+        }
+    }
+    order_program(c, &function->tangent, slots, (1 + n) * padded(m));
+}
+
 /* Returns what the slopes depend on. */
 static unsigned compile_slopes(struct compiler *c, struct function *function,
                                const struct function_text *text)
@@ -197,6 +221,9 @@ static unsigned compile_slopes(struct compiler *c, struct function *function,
     }
 
     order_program(c, &function->slopes, slots, slot_count);
+    if (text->by_rows) {
+        compile_tangent(c, function, text->values, slots);
+    }
     return uses_of(c, slots, slot_count);
 }
 
@@ -230,11 +257,6 @@ static unsigned compile_noise(struct compiler *c, struct function *function,
 
     order_program(c, &function->noise, slots, slot_count);
     return uses_of(c, slots, slot_count);
-}
-
-static bool has_rotation(const struct space *space)
-{
-    return space->size != space->axes;
 }
 
 void compile_function(struct compiler *c, struct function *function,

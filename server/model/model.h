@@ -31,6 +31,9 @@ struct function {
     struct program slopes;
     /* The covariance of v, then the variances of w. */
     struct program noise;
+    /* y, padded, and then dy/dx by columns, sharing their common terms. Only for a channel with
+     * diagonal noise, where neither it nor the state has a rotation; otherwise it has no slots. */
+    struct program tangent;
 
     bool linear;
     bool fixed;    /* slopes and noise depend on nothing but dt */
