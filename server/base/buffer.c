@@ -16,6 +16,19 @@ bool buffer_grow(struct buffer *buffer, size_t more_bytes)
     return true;
 }
 
+bool buffer_append(struct buffer *buffer, const void *bytes, size_t size)
+{
+    if (size == 0) {
+        return true;
+    }
+    if (!buffer_reserve(buffer, size)) {
+        return false;
+    }
+    memcpy(buffer->bytes + buffer->size, bytes, size);
+    buffer->size += size;
+    return true;
+}
+
 void buffer_consume(struct buffer *buffer, size_t size)
 {
     assert(size <= buffer->size);

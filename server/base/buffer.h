@@ -5,7 +5,6 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
-#include <string.h>
 
 struct buffer {
     uint8_t *bytes;
@@ -22,18 +21,7 @@ static inline bool buffer_reserve(struct buffer *buffer, size_t more_bytes)
     return more_bytes <= buffer->capacity - buffer->size || buffer_grow(buffer, more_bytes);
 }
 
-static inline bool buffer_append(struct buffer *buffer, const void *bytes, size_t size)
-{
-    if (size == 0) {
-        return true;
-    }
-    if (!buffer_reserve(buffer, size)) {
-        return false;
-    }
-    memcpy(buffer->bytes + buffer->size, bytes, size);
-    buffer->size += size;
-    return true;
-}
+bool buffer_append(struct buffer *buffer, const void *bytes, size_t size);
 
 /* Removes bytes from the front. */
 void buffer_consume(struct buffer *buffer, size_t size);

@@ -64,6 +64,7 @@ static void on_turn(uv_prepare_t *handle)
     server->storing = !server->registry.progress.failing;
     gateway_adopt(server);
     follow_disk(server);
+    connection_enforce_budget(server); /* for what was just read, and again for the answers */
     serve_ready(server);
     write_all(server);
     connection_enforce_budget(server);
