@@ -33,19 +33,19 @@ bool player_init(struct player *player, const struct registry *registry,
 {
     uint64_t received = session->timeline.received;
     uint64_t retained = registry->options.retained_samples;
-    const struct tail *tail = &session->tail;
+    struct store_stretch tail = session_tail_stretch(session);
 
     /* The row is where the tail starts from, but only until the session is saved again. */
     struct store_session row;
     enum store_result result = store_read_session(registry->reader, &row, NULL, session->id);
-    if (!check_read(registry->reader, result, tail->first_sample, err)) {
+    if (!check_read(registry->reader, result, tail.first_sample, err)) {
         return false;
     }
 
     *player = (struct player){
         .path = store_path(registry->store),
         .id = session->id,
-        .tail = tail_stretch(tail),
+        .tail = tail,
         .end = received,
         .first_kept = received > retained ? received - retained : 0,
     };
@@ -54,7 +54,7 @@ bool player_init(struct player *player, const struct registry *registry,
     player->tail.model_text = arena_text(arena, row.model.text);
     player->tail.snapshot.data = arena_copy(arena, row.snapshot.data, row.snapshot.size);
     player->tail.snapshot.size = row.snapshot.size;
-    player->tail.entries.data = arena_copy(arena, tail->entries.bytes, tail->entries.size);
+    player->tail.entries.data = arena_copy(arena, tail.entries.data, tail.entries.size);
     return !arena->failed || fail_memory(err);
 }
 

@@ -114,7 +114,7 @@ void registry_unload(struct registry *registry, struct session *session)
     struct compiled *compiled = session->compiled;
     table_remove(&registry->by_name, &session->by_name);
     list_remove(&registry->by_use, &session->by_use);
-    list_remove(&registry->unsaved, &session->unsaved);
+    registry_drop_tail(registry, session);
     registry->session_bytes -= session->bytes;
     session_destroy(session);
     catalog_release(&registry->catalog, compiled);
@@ -151,7 +151,6 @@ static struct session *restore(const struct store_session *row, struct compiled 
         return NULL;
     }
     *damaged |= archive.failed || row->snapshot.size == 0;
-    session->tail.first_sample = session->timeline.received;
     return session;
 }
 

@@ -37,7 +37,7 @@ struct registry {
 
     struct table by_name;
     struct list by_use;  /* the least recently used first */
-    struct list unsaved; /* sessions with a tail, the oldest first */
+    struct list unsaved; /* the sessions' tails, the oldest first */
     size_t session_bytes;
     uint64_t session_count; /* on disk or not */
 

@@ -92,7 +92,6 @@ bool registry_import(struct registry *registry, struct session *session,
         return false;
     }
     session->id = store_new_id(registry->store);
-    session->tail.first_sample = session->timeline.received;
 
     struct store_mark mark = store_mark(registry->store);
     struct store_save save = {.session.model = compiled_stored_model(session->compiled),

@@ -19,9 +19,10 @@ enum { MOST_KEPT_WORKSPACE_BYTES = 1 << 20 };
 
 void registry_drop_tail(struct registry *registry, struct session *session)
 {
-    list_remove(&registry->unsaved, &session->unsaved);
-    buffer_free(&session->tail.entries);
-    session->tail = (struct tail){.first_sample = session->timeline.received};
+    if (session->tail != NULL) {
+        list_remove(&registry->unsaved, &session->tail->unsaved);
+        session_free_tail(session);
+    }
 }
 
 static bool queue_save(struct registry *registry, struct session *session, struct store_save *save)
@@ -48,19 +49,18 @@ static bool queue_save(struct registry *registry, struct session *session, struc
 
 bool registry_save(struct registry *registry, struct session *session, struct store_save save)
 {
-    const struct tail *tail = &session->tail;
     uint64_t since_key = session->bytes_since_key;
     uint64_t spacing =
         KEY_SPACING_BYTES + KEY_SPACING_SNAPSHOTS * session->compiled->engine->track_bytes;
 
-    save.stretch = tail_stretch(tail);
+    save.stretch = session_tail_stretch(session);
     save.stretch.key = since_key >= spacing;
 
     /* History after a change of model must say which model it follows. */
     if (save.session.model.text != NULL) {
         session->bytes_since_key = SESSION_KEY_DUE;
-    } else if (tail->sample_count > 0) {
-        session->bytes_since_key = (save.stretch.key ? 0 : since_key) + tail->entries.size;
+    } else if (session->tail != NULL) {
+        session->bytes_since_key = (save.stretch.key ? 0 : since_key) + save.stretch.entries.size;
     }
     if (!queue_save(registry, session, &save)) {
         session->bytes_since_key = since_key;
@@ -73,20 +73,31 @@ bool registry_save(struct registry *registry, struct session *session, struct st
     return true;
 }
 
+static bool start_tail(struct registry *registry, struct session *session, uint64_t ticket)
+{
+    session->tail = malloc(sizeof *session->tail);
+    if (session->tail == NULL) {
+        return false;
+    }
+    *session->tail = (struct tail){
+        .session = session,
+        .first_sample = session->timeline.received,
+        .earliest_ns = INT64_MAX,
+        .latest_ns = INT64_MIN,
+        .ticket = ticket,
+        .journal_offset = registry->journal_offset,
+        .since_ns = registry->now_ns,
+    };
+    list_append(&registry->unsaved, &session->tail->unsaved);
+    return true;
+}
+
 /* The books that are kept alike for a live entry and a replayed one. */
 static void note_entry(struct registry *registry, struct session *session,
                        const struct entry *entry, struct source *source, uint64_t ticket,
                        size_t bytes)
 {
-    struct tail *tail = &session->tail;
-    if (tail->sample_count == 0) {
-        tail->earliest_ns = INT64_MAX;
-        tail->latest_ns = INT64_MIN;
-        tail->ticket = ticket;
-        tail->journal_offset = registry->journal_offset;
-        tail->since_ns = registry->now_ns;
-        list_append(&registry->unsaved, &session->unsaved);
-    }
+    struct tail *tail = session->tail;
     entry_widen_span(entry, &tail->earliest_ns, &tail->latest_ns);
     tail->sample_count += entry->count;
     registry->journal_offset += bytes;
@@ -103,7 +114,12 @@ static void note_entry(struct registry *registry, struct session *session,
 bool registry_take_entry(struct registry *registry, struct session *session, struct entry *stored,
                          const struct entry *entry, uint64_t replayed_ticket)
 {
-    struct buffer *entries = &session->tail.entries;
+    uint64_t ticket = replayed_ticket != 0 ? replayed_ticket : store_ticket(registry->store);
+    if (session->tail == NULL && !start_tail(registry, session, ticket)) {
+        return false;
+    }
+
+    struct buffer *entries = &session->tail->entries;
     size_t start = entries->size;
     bool numbered = entry->source[0] != '\0';
     struct source *source = numbered ? sources_prepare(&session->sources, entry->source) : NULL;
@@ -117,13 +133,15 @@ bool registry_take_entry(struct registry *registry, struct session *session, str
     if (!taken) {
         entries->size = start;
         free(source != NULL && source->sequence == 0 ? source : NULL);
+        if (start == 0) {
+            registry_drop_tail(registry, session);
+        }
         return false;
     }
 
     struct archive archive = archive_reader(bytes.data, bytes.size);
     entry_read(stored, &archive, session_model(session));
-    note_entry(registry, session, entry, source,
-               replayed_ticket != 0 ? replayed_ticket : store_ticket(registry->store), bytes.size);
+    note_entry(registry, session, entry, source, ticket, bytes.size);
     return true;
 }
 
@@ -136,21 +154,26 @@ bool registry_append(struct registry *registry, struct session *session, struct 
 
 bool registry_is_overdue(const struct registry *registry, const struct session *session)
 {
-    const struct tail *tail = &session->tail;
+    const struct tail *tail = session->tail;
     return registry->journal_offset - tail->journal_offset > MOST_JOURNAL_BYTES ||
            llabs(registry->now_ns - tail->since_ns) > MOST_TAIL_AGE_NS;
 }
 
-void registry_applied(struct registry *registry, struct session *session)
+static bool is_due(const struct registry *registry, const struct session *session)
 {
     const struct engine *engine = session->compiled->engine;
-    const struct tail *tail = &session->tail;
+    const struct tail *tail = session->tail;
     double replay_ns = (double)tail->sample_count * engine->filter->step_cost_ns;
     bool large = tail->entries.size > MOST_TAIL_BYTES + engine->track_bytes;
 
+    return (large && !session->save_awaited) || replay_ns > MOST_REPLAY_NS ||
+           registry_is_overdue(registry, session);
+}
+
+void registry_applied(struct registry *registry, struct session *session)
+{
     /* Without memory the tail simply grows until the next try. */
-    if ((large && !session->save_awaited) || replay_ns > MOST_REPLAY_NS ||
-        (tail->sample_count > 0 && registry_is_overdue(registry, session))) {
+    if (session->tail != NULL && is_due(registry, session)) {
         registry_save(registry, session, (struct store_save){0});
     }
     registry_recount(registry, session);

@@ -49,7 +49,7 @@ bool registry_open(struct registry *registry, const struct registry_options *opt
 static struct session *oldest_unsaved(const struct registry *registry)
 {
     struct link *first = registry->unsaved.first;
-    return first != NULL ? container_of(first, struct session, unsaved) : NULL;
+    return first != NULL ? container_of(first, struct tail, unsaved)->session : NULL;
 }
 
 static bool save(struct registry *registry, struct session *session)
@@ -63,8 +63,8 @@ static bool save(struct registry *registry, struct session *session)
 static void trim_journal(struct registry *registry, bool regardless)
 {
     const struct session *oldest = oldest_unsaved(registry);
-    uint64_t offset = oldest != NULL ? oldest->tail.journal_offset : registry->journal_offset;
-    uint64_t ticket = oldest != NULL ? oldest->tail.ticket : store_ticket(registry->store) + 1;
+    uint64_t offset = oldest != NULL ? oldest->tail->journal_offset : registry->journal_offset;
+    uint64_t ticket = oldest != NULL ? oldest->tail->ticket : store_ticket(registry->store) + 1;
 
     if ((regardless || offset - registry->trimmed_offset >= TRIM_BYTES) &&
         store_trim(registry->store, ticket)) {
@@ -77,7 +77,8 @@ static bool save_overdue(struct registry *registry)
 {
     struct link *link = registry->unsaved.first;
     for (int i = 0; i < MOST_AT_ONCE; i++) {
-        struct session *session = link != NULL ? container_of(link, struct session, unsaved) : NULL;
+        struct session *session =
+            link != NULL ? container_of(link, struct tail, unsaved)->session : NULL;
         if (session == NULL || !registry_is_overdue(registry, session)) {
             return false;
         }
@@ -107,7 +108,7 @@ static bool evict_unused(struct registry *registry)
             session->used_ns = registry->now_ns;
             list_remove(&registry->by_use, &session->by_use);
             list_append(&registry->by_use, &session->by_use);
-        } else if (session->tail.sample_count > 0) {
+        } else if (session->tail != NULL) {
             save(registry, session);
         } else if (session->ticket <= registry->progress.durable_ticket) {
             registry_unload(registry, session);

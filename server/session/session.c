@@ -27,8 +27,32 @@ void session_destroy(struct session *session)
 {
     timeline_free(&session->timeline);
     sources_free(&session->sources);
-    buffer_free(&session->tail.entries);
+    session_free_tail(session);
     free(session);
+}
+
+struct store_stretch session_tail_stretch(const struct session *session)
+{
+    const struct tail *tail = session->tail;
+    if (tail == NULL) {
+        return (struct store_stretch){.first_sample = session->timeline.received};
+    }
+    return (struct store_stretch){
+        .first_sample = tail->first_sample,
+        .sample_count = tail->sample_count,
+        .earliest_ns = tail->earliest_ns,
+        .latest_ns = tail->latest_ns,
+        .entries = {tail->entries.bytes, tail->entries.size},
+    };
+}
+
+void session_free_tail(struct session *session)
+{
+    if (session->tail != NULL) {
+        buffer_free(&session->tail->entries);
+        free(session->tail);
+        session->tail = NULL;
+    }
 }
 
 struct store_summary session_summary(const struct session *session)
@@ -52,7 +76,10 @@ struct store_summary session_summary(const struct session *session)
 
 size_t session_bytes(const struct session *session)
 {
-    size_t bytes = sizeof *session + strlen(session->name) + session->tail.entries.capacity;
+    size_t bytes = sizeof *session + strlen(session->name);
+    if (session->tail != NULL) {
+        bytes += sizeof *session->tail + session->tail->entries.capacity;
+    }
     if (session->timeline.track != NULL) {
         bytes += session->compiled->engine->track_bytes;
     }

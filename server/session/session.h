@@ -11,6 +11,9 @@
 
 /* The entries since the session's row was last saved. They are in the journal too. */
 struct tail {
+    struct session *session;
+    struct link unsaved; /* the registry's */
+
     struct buffer entries;
     uint64_t first_sample;
     uint64_t sample_count;
@@ -23,23 +26,12 @@ struct tail {
     int64_t since_ns;
 };
 
-static inline struct store_stretch tail_stretch(const struct tail *tail)
-{
-    return (struct store_stretch){
-        .first_sample = tail->first_sample,
-        .sample_count = tail->sample_count,
-        .earliest_ns = tail->earliest_ns,
-        .latest_ns = tail->latest_ns,
-        .entries = {tail->entries.bytes, tail->entries.size},
-    };
-}
-
 struct session {
     int64_t id;
     struct compiled *compiled; /* NULL only if the model itself is damaged */
     struct timeline timeline;
     struct sources sources;
-    struct tail tail;
+    struct tail *tail; /* NULL if there is none, as for most of many sessions */
 
     uint64_t origin;          /* a hash of the request that created it */
     uint64_t bytes_since_key; /* of history since its latest key stretch */
@@ -61,7 +53,6 @@ struct session {
     /* The registry's. */
     struct table_entry by_name;
     struct link by_use;
-    struct link unsaved;
     int64_t used_ns;
     size_t bytes;
     char name[];
@@ -78,6 +69,10 @@ static inline const struct model *session_model(const struct session *session)
 {
     return session->compiled->model;
 }
+
+/* Its tail, which may be empty. */
+struct store_stretch session_tail_stretch(const struct session *session);
+void session_free_tail(struct session *session);
 
 struct store_summary session_summary(const struct session *session);
 

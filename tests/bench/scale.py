@@ -33,7 +33,7 @@ def sessions(folder: Path) -> Iterator[Figure]:
 
 def seconds_of(command: list[str]) -> float:
     start = time.monotonic()
-    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
     return time.monotonic() - start
 
 
