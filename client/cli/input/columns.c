@@ -59,7 +59,7 @@ void column_observe(struct column *column, const char *cell)
     column->counts[content]++;
 
     bool instant = content == CONTENT_NUMBER && is_instant(cell);
-    bool year = strspn(cell, "0123456789") == 4 && cell[4] == '\0';
+    bool year = strspn(cell, "0123456789") == 4 && (cell[4] == '\0' || strcmp(cell + 4, ".0") == 0);
     if (!instant && !year) {
         return;
     }

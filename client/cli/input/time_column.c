@@ -19,8 +19,9 @@ static bool holds_instants(const struct column *column)
 /* Where a year comes twice, it is only a part of the date. */
 static bool holds_years(const struct column *column)
 {
-    return column_match(column, "year") != NAME_DIFFERENT &&
-           column->years == column_filled(column) && column->rose != column->fell && !column->stood;
+    return column_match(column, "year") != NAME_DIFFERENT && holds(column, CONTENT_NUMBER) &&
+           column->years == column->counts[CONTENT_NUMBER] && column->rose != column->fell &&
+           !column->stood;
 }
 
 static enum name_time rank_labels(const struct column *column)

@@ -58,6 +58,7 @@ static const struct trial columns[] = {
      .note = "taking the time from column \"at\""},
     {{"x,y\n1700000000,1\n"}, .model = PAIRS, .samples = "#1 1 1700000000"},
     {{"Year,flow\n1871,5\n1873,6\n"}, .samples = "1871 5; 1873 6", .note = ""},
+    {{"year,flow\n1871.0,5\n1873.0,6\nTotal,11\n"}, .samples = "1871 5; 1873 6"},
     {{"year,month,value\n1871,11,5\n1871,12,6\n1872,1,7\n"}, .samples = "#1 5; #2 6; #3 7"},
     {{"year,day,value\n1871,2024-01-05,5\n1872,2024-01-06,6\n"},
      .samples = "2024-01-05 5; 2024-01-06 6"},
