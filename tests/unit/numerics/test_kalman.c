@@ -230,7 +230,7 @@ START_TEST(recovery_does_not_follow_an_innovation_that_overflows)
 enum { BIG_STATES = 36, BIG_FIELDS = 22, BIG_INPUTS = 12, BIG_SPACING = 200 };
 
 /* The length is there for rounding to build up, and shows the sanitizers nothing new. */
-#if defined(__SANITIZE_ADDRESS__)
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
 enum { BIG_STEPS = 4000 };
 #else
 enum { BIG_STEPS = 100000 };
