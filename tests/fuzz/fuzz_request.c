@@ -1,5 +1,6 @@
 /* Bytes from a client, sent over loopback to a whole daemon on another thread. It must then still
  * answer, and its sessions are deleted so that each input starts alike. */
+#include <errno.h>
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <pthread.h>
@@ -116,9 +117,11 @@ static PB(Response) * await_last(int file, int silence_ms)
         }
 
         uint8_t bytes[1 << 16];
-        ssize_t size = poll(&(struct pollfd){file, POLLIN, 0}, 1, silence_ms) == 1
-                           ? read(file, bytes, sizeof bytes)
-                           : 0;
+        int ready = poll(&(struct pollfd){file, POLLIN, 0}, 1, silence_ms);
+        if (ready < 0 && errno == EINTR) {
+            continue; /* libFuzzer's alarm, which is no silence */
+        }
+        ssize_t size = ready == 1 ? read(file, bytes, sizeof bytes) : 0;
         if (size <= 0) {
             break;
         }
