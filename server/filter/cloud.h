@@ -70,7 +70,7 @@ void cloud_note_weights(struct cloud_work *work, const double *logarithms, doubl
 
 /* The functions below need the weights, and overwrite work->offsets. */
 
-/* The weighted mean and covariance of points in any space. */
+/* The weighted mean and covariance of points in any space. P may be NULL. */
 void cloud_moments(struct cloud_work *work, double *mean, double *P, const struct space *space,
                    const double *points);
 

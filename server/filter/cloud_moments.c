@@ -43,7 +43,7 @@ static void add_block(struct cloud_work *work, double *m, double *P, size_t n, s
         bulk->apply(OP_MULTIPLY, work->weighted, work->weights + first, d, d, count);
 
         m[j] += bulk->sum(work->weighted, count);
-        for (size_t i = 0; i <= j; i++) {
+        for (size_t i = 0; P != NULL && i <= j; i++) {
             P[j * padded(n) + i] +=
                 bulk->dot(work->weighted, work->offsets + i * work->stride, count);
         }
@@ -65,14 +65,16 @@ void cloud_moments(struct cloud_work *work, double *mean, double *P, const struc
 
     double *m = work->solution;
     vector_zero(m, n);
-    vector_zero(P, n * padded(n));
+    if (P != NULL) {
+        vector_zero(P, n * padded(n));
+    }
     for (size_t first = 0; first < work->count; first += CLOUD_BLOCK) {
         size_t count = work->count - first < CLOUD_BLOCK ? work->count - first : CLOUD_BLOCK;
         find_offsets(work, space, points, mean, first, count);
         add_block(work, m, P, n, first, count);
     }
 
-    for (size_t j = 0; j < n; j++) {
+    for (size_t j = 0; P != NULL && j < n; j++) {
         for (size_t i = 0; i <= j; i++) {
             P[i * padded(n) + j] = P[j * padded(n) + i] -= m[i] * m[j];
         }

@@ -74,7 +74,7 @@ static const struct fault *update(struct filter *filter, struct gaussian *state,
     const struct space *space = &filter->model->space;
     space_offsets(&step->channel->measure.space, readings, work->images, work->mean, work->stride,
                   work->count);
-    cloud_moments(work, filter->point, filter->dense, space, points.x);
+    cloud_moments(work, filter->point, NULL, space, points.x);
     space_offsets(space, work->offsets, points.x, filter->point, work->stride, work->count);
     find_gain(filter, readings);
     move_members(filter, &points, readings);
