@@ -80,16 +80,19 @@ def halved_and_doubled(wire, model, names):
     return [{name: params[name] * factor} for name in names for factor in (0.5, 2)]
 
 
+def rotation(axis, angle):
+    """A matrix for each angle, about one of the three axes."""
+    i, j = (axis + 1) % 3, (axis + 2) % 3
+    matrices = np.tile(np.eye(3), (len(angle), 1, 1))
+    matrices[:, i, i] = matrices[:, j, j] = np.cos(angle)
+    matrices[:, j, i], matrices[:, i, j] = np.sin(angle), -np.sin(angle)
+    return matrices
+
+
 def rotations(roll, pitch, yaw):
     """Matrices from the body to the world: about x, then y, then z."""
-    def about(axis, angle):
-        i, j = (axis + 1) % 3, (axis + 2) % 3
-        matrix = np.tile(np.eye(3), (len(angle), 1, 1))
-        matrix[:, i, i] = matrix[:, j, j] = np.cos(angle)
-        matrix[:, j, i], matrix[:, i, j] = np.sin(angle), -np.sin(angle)
-        return matrix
     roll, pitch, yaw = np.broadcast_arrays(roll, pitch, yaw)
-    return about(2, yaw) @ about(1, pitch) @ about(0, roll)
+    return rotation(2, yaw) @ rotation(1, pitch) @ rotation(0, roll)
 
 
 def into_body(matrices, vectors):

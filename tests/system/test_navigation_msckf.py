@@ -2,6 +2,7 @@
 import numpy as np
 import pandas as pd
 
+from journeys import rotation
 from mapping import (LONG, assert_chi_square, assert_survives_restarts, leading_covariance, merge,
                      nees, position_error, push, replay, settings, variations)
 
@@ -18,15 +19,6 @@ params: {camera_position: [0.1, 0, 0], camera_attitude: [0.5, -0.5, 0.5, -0.5],
          feature_noise: 0.002, gyro_bias: 0.01, accel_bias: 0.05, tilt0_sd: 0.01}
 filter: {type: msckf, window: 10}
 """
-
-
-def rotation(axis, angle):
-    """A matrix for each angle, about one of the three axes."""
-    i, j = (axis + 1) % 3, (axis + 2) % 3
-    matrices = np.tile(np.eye(3), (len(angle), 1, 1))
-    matrices[:, i, i] = matrices[:, j, j] = np.cos(angle)
-    matrices[:, j, i], matrices[:, i, j] = np.sin(angle), -np.sin(angle)
-    return matrices
 
 
 def fly(time, rest, tilt):
